@@ -1,0 +1,1 @@
+"""One module per feed or outlet, found through entry points."""

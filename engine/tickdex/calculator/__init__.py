@@ -1,0 +1,1 @@
+"""The kernel that turns the log into levels, and the service around it."""

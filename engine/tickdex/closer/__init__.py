@@ -1,0 +1,1 @@
+"""The loop over days: history, the daily close, openings and restatement."""

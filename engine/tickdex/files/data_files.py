@@ -1,0 +1,34 @@
+"""Reads data files and folders into tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from tickdex.market.tables import TABLES, Tables
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What a user says about files that cannot speak for themselves."""
+
+    symbol: str | None = None
+
+
+@dataclass(frozen=True)
+class DataFiles:
+    """Each table has its own columns and `source`, the name of the row's file."""
+
+    tables: Tables
+    warnings: tuple[str, ...] = ()
+
+
+def read_data(paths: Sequence[Path], options: ReadOptions | None = None) -> DataFiles:
+    tables = {}
+    for path in (file for each in paths for file in (each.iterdir() if each.is_dir() else [each])):
+        if table := TABLES.get(path.stem):
+            frame = pl.read_csv(path, schema_overrides=table.frame().schema)
+            frame = pl.concat([table.frame(), frame], how="diagonal")
+            tables[table.name] = frame.with_columns(source=pl.lit(path.name))
+    return DataFiles(tables)

@@ -1,0 +1,1 @@
+"""The runner that all feeds share, from a vendor's message to the log."""

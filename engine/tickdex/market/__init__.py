@@ -1,0 +1,1 @@
+"""Calendars, contracts, currencies, corporate actions, market data and rounding."""

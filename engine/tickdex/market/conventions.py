@@ -1,0 +1,81 @@
+"""The calendars and futures products in force: the libraries', the shipped ones and the operator's."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date, timedelta
+
+from pydantic import Field
+
+from tickdex.config import Config
+from tickdex.errors import TickdexError
+from tickdex.market.calendars import Calendar
+from tickdex.market.contracts import CONTRACT, Product
+from tickdex.market.sessions import built_in_calendar
+
+
+class YearlyHoliday(Config):
+    """A fixed date, kept on the Monday when it falls on a weekend."""
+
+    month: int = Field(ge=1, le=12)
+    day: int = Field(ge=1, le=31)
+    since: int = 1900
+
+    def kept_in(self, year: int) -> date:
+        day = date(year, self.month, 1) + timedelta(days=self.day - 1)
+        return day + timedelta(days=7 - day.weekday()) if day.weekday() >= 5 else day
+
+
+class CalendarRules(Config):
+    """A file in config/calendars. Without `open_on` it amends the built-in calendar of the same name."""
+
+    open_on: tuple[str, ...] = ()
+    full_days_only: bool = False
+    closed_yearly: tuple[YearlyHoliday, ...] = ()
+    add: tuple[date, ...] = ()
+    remove: tuple[date, ...] = ()
+
+
+class Conventions:
+    def __init__(self, calendars: Mapping[str, CalendarRules], products: Mapping[str, Product]) -> None:
+        self.calendar_rules = calendars
+        self.products = products
+        self._calendars: dict[str, Calendar] = {}
+
+    def calendar(self, name: str) -> Calendar:
+        return self._calendars.get(name) or self._build(name, ())
+
+    def product(self, root: str) -> Product:
+        if root not in self.products:
+            known = ", ".join(sorted(self.products))
+            raise TickdexError(
+                f"unknown futures product {root!r}; add config/products/{root}.toml or use {known}"
+            )
+        return self.products[root]
+
+    def product_of(self, symbol: str) -> Product | None:
+        """The product of a contract such as ESZ2024, or None for any other symbol."""
+        contract = CONTRACT.fullmatch(symbol)
+        return self.products.get(contract["root"]) if contract else None
+
+    def _build(self, name: str, users: tuple[str, ...]) -> Calendar:
+        if name in users:
+            raise TickdexError(f"calendars are defined in a circle: {' -> '.join((*users, name))}")
+        if name not in self._calendars:
+            if rules := self.calendar_rules.get(name):
+                bases = [self._build(base, (*users, name)) for base in rules.open_on]
+                self._calendars[name] = _apply(name, rules, bases or [built_in_calendar(name)])
+            else:
+                self._calendars[name] = built_in_calendar(name)
+        return self._calendars[name]
+
+
+def _apply(name: str, rules: CalendarRules, bases: list[Calendar]) -> Calendar:
+    first, last = max(base.first for base in bases), min(base.last for base in bases)
+    days = set(bases[0].days).intersection(*(base.days for base in bases[1:]))
+    half_days = frozenset[date]().union(*(base.half_days for base in bases))
+    if rules.full_days_only:
+        days -= half_days
+    for holiday in rules.closed_yearly:
+        days -= {holiday.kept_in(year) for year in range(max(first.year, holiday.since), last.year + 1)}
+    days = (days | set(rules.add)) - set(rules.remove)
+    return replace(bases[0], name=name, first=first, last=last, days=sorted(days), half_days=half_days & days)

@@ -1,0 +1,85 @@
+"""Quote currencies, and conversions derived from the pairs that are quoted."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+from tickdex.errors import MissingDataError
+from tickdex.market.rounding import round_half_up
+
+if TYPE_CHECKING:
+    from tickdex.market.series import Series
+
+# Case matters: upper-casing GBp turns pence into pounds.
+HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS", "ILa": "ILS"}
+
+# The currencies through which crosses are tried first.
+VEHICLES = ("USD", "EUR")
+
+
+def major(currency: str) -> tuple[str, float]:
+    """The currency that FX is quoted in, and how much of it one quote unit is."""
+    return (HUNDREDTHS[currency], 0.01) if currency in HUNDREDTHS else (currency, 1.0)
+
+
+@dataclass(frozen=True)
+class Fixing:
+    """One step of a conversion: a pair as it is quoted, and whether the step divides by it."""
+
+    pair: str
+    date: date
+    rate: float
+    inverse: bool
+
+
+@dataclass(frozen=True)
+class Conversion:
+    units: float
+    fixings: tuple[Fixing, ...]
+
+    def rate(self, decimals: int | None) -> float:
+        """Only quoted pairs are rounded: never an inverse, a cross or a hundredth."""
+        rate = self.units
+        for fixing in self.fixings:
+            quoted = round_half_up(fixing.rate, decimals)
+            rate = rate / quoted if fixing.inverse else rate * quoted
+        return rate
+
+
+class Fixings:
+    def __init__(self, pairs: "Series") -> None:
+        self._pairs = pairs
+        quoted = {pair[:3] for pair in pairs.names} | {pair[3:] for pair in pairs.names}
+        self._vehicles = [*VEHICLES, *sorted(quoted - set(VEHICLES))]
+        self.conversion = lru_cache(1024)(self._conversion)
+
+    def _conversion(self, source: str, target: str, on: date) -> Conversion:
+        """By the route whose oldest fixing is the newest. A direct pair wins a tie."""
+        (source, source_units), (target, target_units) = major(source), major(target)
+        units = source_units / target_units
+        if source == target:
+            return Conversion(units, ())
+        routes: list[tuple[Fixing, ...]] = []
+        if direct := self._step(source, target, on):
+            if direct.date == on:
+                return Conversion(units, (direct,))
+            routes.append((direct,))
+        for vehicle in self._vehicles:
+            if (first := self._step(source, vehicle, on)) and (second := self._step(vehicle, target, on)):
+                routes.append((first, second))
+                if first.date == second.date == on:
+                    break
+        if not routes:
+            raise MissingDataError(
+                f"no FX fixing converts {source} to {target} on or before {on}; add {source}{target} to fx.csv"
+            )
+        return Conversion(units, max(routes, key=lambda route: min(step.date for step in route)))
+
+    def _step(self, source: str, target: str, on: date) -> Fixing | None:
+        steps = [
+            Fixing(pair, found.date, found.value, inverse)
+            for pair, inverse in ((source + target, False), (target + source, True))
+            if pair in self._pairs and (found := self._pairs.at(pair, on))
+        ]
+        return max(steps, key=lambda step: step.date, default=None)

@@ -1,0 +1,72 @@
+"""A batch of ticks, in columns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tickdex.market.arrays import Bools, Floats, Ints
+
+MAX_SYMBOL_LENGTH = 64
+
+
+@dataclass(frozen=True)
+class Ticks:
+    """Row i is a price of `symbols[codes[i]]`. Rows are in order of arrival.
+
+    Symbols are distinct, and hold no control characters.
+    """
+
+    symbols: Sequence[str]
+    codes: Ints
+    prices: Floats
+    times_ns: Ints
+
+    @classmethod
+    def of(
+        cls, symbols: Sequence[str], prices: Sequence[float] | Floats, times_ns: Sequence[int] | Ints
+    ) -> Self:
+        """From one symbol per row."""
+        numbers = {symbol: code for code, symbol in enumerate(dict.fromkeys(symbols))}
+        codes = np.fromiter(map(numbers.__getitem__, symbols), np.int64, len(symbols))
+        return cls(list(numbers), codes, np.asarray(prices, np.float64), np.asarray(times_ns, np.int64))
+
+    @classmethod
+    def join(cls, batches: Sequence[Self]) -> Self:
+        if len(batches) == 1:
+            return batches[0]
+        if not batches:
+            return cls.of([], [], [])
+        numbers: dict[str, int] = {}
+        codes = [
+            np.array([numbers.setdefault(symbol, len(numbers)) for symbol in batch.symbols], np.int64)[
+                batch.codes
+            ]
+            for batch in batches
+        ]
+        return cls(
+            list(numbers),
+            np.concatenate(codes),
+            np.concatenate([batch.prices for batch in batches]),
+            np.concatenate([batch.times_ns for batch in batches]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: slice | Bools | Ints) -> Self:
+        return type(self)(self.symbols, self.codes[rows], self.prices[rows], self.times_ns[rows])
+
+    def rows(self) -> list[tuple[str, float, int]]:
+        symbols = [self.symbols[code] for code in self.codes.tolist()]
+        return list(zip(symbols, self.prices.tolist(), self.times_ns.tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class Rejected:
+    """`count` ticks refused for one reason, with the text of one of them."""
+
+    reason: str
+    count: int
+    sample: str

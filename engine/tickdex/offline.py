@@ -1,0 +1,73 @@
+"""Calculating from files, with no workspace."""
+
+import logging
+from collections.abc import Sequence
+from datetime import date
+from os import PathLike
+from pathlib import Path
+
+from tickdex.closer.days import Calculation, Outcome
+from tickdex.closer.history import history, rebased
+from tickdex.errors import TickdexError
+from tickdex.files.catalog import Catalog
+from tickdex.files.data_files import ReadOptions, read_data
+from tickdex.market.data import MarketData
+from tickdex.market.rounding import round_half_up
+from tickdex.rulebooks.close import Close
+
+log = logging.getLogger(__name__)
+
+
+def prepare(
+    index: str,
+    data: Path,
+    start: date | None = None,
+    config: Sequence[Path] = (),
+    options: ReadOptions | None = None,
+) -> tuple[str, Calculation]:
+    """The id of the index named by `index`, and a calculation of it and its underlyings."""
+    catalog = Catalog(config)
+    first, *others = catalog.named(index)
+    if others:
+        raise TickdexError(
+            f"{index} defines several indices; put it in DIR/indices, pass --config DIR and an id"
+        )
+    indices = catalog.indices([index])
+    if start:
+        indices = rebased(indices, first.id, start, catalog.conventions)
+    files = read_data([data], options)
+    for warning in files.warnings:
+        log.warning("%s", warning)
+    return first.id, Calculation(indices, MarketData(files.tables), catalog.conventions)
+
+
+def report(index: str, outcome: Outcome) -> None:
+    """Logs what a reader of the levels alone would miss."""
+    notes = [*map(str, outcome.fallbacks), *outcome.alerts]
+    if not isinstance(outcome, Close):
+        notes.append(f"no level: {outcome.reason}")
+    for note in notes:
+        log.warning("%s %s: %s", index, outcome.date, note)
+
+
+def calc(
+    index: str | PathLike[str],
+    data: str | PathLike[str],
+    *,
+    start: date | None = None,
+    to: date | None = None,
+    unrounded: bool = False,
+    config: Sequence[str | PathLike[str]] = (),
+) -> dict[date, float]:
+    """The closing levels of a shipped id or a definition file, from the data files in a folder.
+
+    Each fallback and each day without a level is logged as a warning.
+    """
+    wanted, calculation = prepare(str(index), Path(data), start, [Path(folder) for folder in config])
+    decimals = None if unrounded else calculation.indices[wanted].decimals
+    levels = {}
+    for each, outcome in history(calculation, to):
+        report(each, outcome)
+        if each == wanted and isinstance(outcome, Close):
+            levels[outcome.date] = round_half_up(outcome.level, decimals)
+    return levels

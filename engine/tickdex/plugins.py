@@ -1,0 +1,29 @@
+"""Finds methodologies, feeds and outlets by the `kind` that a user wrote."""
+
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any
+
+
+@cache
+def plugin(group: str, kind: str) -> Any:
+    """The class registered as `kind` under the entry point group `tickdex.<group>`.
+
+    Raises ValueError, so that pydantic reports it under the key that named the kind.
+    """
+    known = entry_points(group=f"tickdex.{group}")
+    if kind not in known.names:
+        raise ValueError(f"unknown kind {kind!r}; choose from {', '.join(sorted(known.names))}")
+    try:
+        return known[kind].load()
+    except ImportError as error:
+        raise ValueError(f"kind {kind!r} cannot be loaded: {error}") from error
+
+
+def configure(group: str, table: object) -> object:
+    """Turns a TOML table with a `kind` into that plug-in's model. Anything else passes through."""
+    if not isinstance(table, dict):
+        return table
+    if not isinstance(table.get("kind"), str):
+        raise ValueError("needs a `kind`")
+    return plugin(group, table["kind"]).model_validate(table)

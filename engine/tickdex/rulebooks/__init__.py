@@ -1,0 +1,1 @@
+"""One module per methodology, and the seam that they share."""

@@ -1,0 +1,174 @@
+"""A rulebook's view of one day. Reading through it is what makes inputs and fallbacks show in the working."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tickdex.errors import MissingDataError
+from tickdex.market.arrays import Floats, Ints
+from tickdex.market.calendars import Calendar
+from tickdex.market.conventions import Conventions
+from tickdex.market.data import MarketData
+from tickdex.market.listings import listing_of
+from tickdex.market.rounding import round_all
+from tickdex.market.series import NO_DAY, Dated, Quotes
+from tickdex.market.times import day_number, day_of
+from tickdex.rulebooks.close import Close, Fallback
+from tickdex.rulebooks.definition import Definition
+from tickdex.rulebooks.opening import Opening
+
+# The calendar of days on which FX fixings are expected.
+FIXING_DAYS = "fx-fixings"
+
+
+@dataclass(frozen=True)
+class Read:
+    """Rows of one table that were read: each one's name (symbol, pair, index...) and day number."""
+
+    table: str
+    names: tuple[str, ...]
+    days: Ints
+
+
+@dataclass
+class Notes:
+    """What the engine learns by watching a rulebook work. Nothing here feeds back into a level."""
+
+    reads: list[Read] = field(default_factory=list)
+    fallbacks: list[Fallback] = field(default_factory=list)
+    alerts: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Day:
+    """`close_of(index, day)` is the latest close of an underlying on or before that day.
+
+    `opening_of(index, day)` is its opening, and raises NotPublished if it has none that day.
+    """
+
+    definition: Definition
+    date: dt.date
+    data: MarketData
+    conventions: Conventions
+    close_of: Callable[[str, dt.date], Close[Any] | None]
+    opening_of: Callable[[str, dt.date], Opening]
+    notes: Notes = field(default_factory=Notes)
+
+    @property
+    def calendar(self) -> Calendar:
+        return self.conventions.calendar(self.definition.calendar)
+
+    def latest(
+        self, symbols: tuple[str, ...], on: dt.date, *, decimals: int | None = None, last_trade: bool = False
+    ) -> Quotes:
+        """Each symbol's latest close on or before `on`, NaN where it has none. Reports no fallback."""
+        quotes = self.data.prices.latest(symbols, on)
+        closed = quotes.days
+        if last_trade and self.data.last_trades.names:
+            trades = self.data.last_trades.latest(symbols, on)
+            newer = trades.days > closed
+            quotes = Quotes(np.where(newer, trades.values, quotes.values), np.maximum(trades.days, closed))
+            self.notes.reads.append(Read("last_trades", symbols, np.where(newer, trades.days, NO_DAY)))
+            closed = np.where(newer, NO_DAY, closed)
+        self.notes.reads.append(Read("prices", symbols, closed))
+        return Quotes(round_all(quotes.values, decimals), quotes.days)
+
+    def closes(
+        self, symbols: tuple[str, ...], *, decimals: int | None = None, last_trade: bool = False
+    ) -> Quotes:
+        """Today's closes, falling back to the latest price and reporting that. No price at all is an error."""
+        quotes = self.latest(symbols, self.date, decimals=decimals, last_trade=last_trade)
+        require(symbols, quotes.values, self.date)
+        self.report_stand_ins(symbols, quotes)
+        return quotes
+
+    def report_stand_ins(self, symbols: tuple[str, ...], quotes: Quotes) -> None:
+        """Reports a fallback for each of `quotes` that is not today's close."""
+        closed = self.data.prices.latest(symbols, self.date).days
+        groups: dict[tuple[str, bool], list[str]] = defaultdict(list)
+        for row in np.flatnonzero(closed != day_number(self.date)).tolist():
+            used = quotes.days[row]
+            if used == NO_DAY:
+                what = "used the price that its corporate action gives"
+            else:
+                what = f"used the {'close' if used == closed[row] else 'last trade'} of {day_of(used)}"
+            groups[what, self.trades_today(symbols[row])].append(symbols[row])
+        for (what, due), names in groups.items():
+            self.fall_back("prices", tuple(names), what, missing=due)
+
+    def trades_today(self, symbol: str) -> bool:
+        """False only where the symbol's exchange is known to be shut."""
+        listing = listing_of(symbol, self.data, self.conventions)
+        return listing is None or self.date in listing.calendar
+
+    def fx(
+        self, source: str, target: str, on: dt.date | None = None, *, decimals: int | None = None
+    ) -> float:
+        """Units of `target` per unit of `source`. Without `on`, today's, with any fallback reported."""
+        conversion = self.data.fixings.conversion(source, target, on or self.date)
+        for fixing in conversion.fixings:
+            self.read("fx", fixing.pair, fixing.date)
+            if on is None and fixing.date < self.date:
+                due = self.date in self.conventions.calendar(FIXING_DAYS)
+                self.fall_back("fx", (fixing.pair,), f"used that of {fixing.date}", missing=due)
+        return conversion.rate(decimals)
+
+    def fx_each(
+        self, sources: tuple[str, ...], target: str, on: dt.date | None = None, *, decimals: int | None = None
+    ) -> Floats:
+        distinct, rows = _distinct(sources)
+        return np.array([self.fx(source, target, on, decimals=decimals) for source in distinct])[rows]
+
+    def rate(self, name: str, on: dt.date) -> Dated:
+        """The latest fixing on or before `on`, as a fraction."""
+        found = self.data.rates.at(name, on)
+        if found is None:
+            raise MissingDataError(f"no {name} rate on or before {on}; add it to rates.csv")
+        self.read("rates", name, found.date)
+        return Dated(found.date, found.value / 100)
+
+    def weights(self) -> Mapping[str, float]:
+        """This index's target weights that earn today."""
+        self.read("weights", self.definition.id, self.date)
+        return self.data.weights.get((self.definition.id, self.date), {})
+
+    def read(self, table: str, name: str, dated: dt.date | None = None) -> None:
+        """Notes a row that the rulebook took from `data` by itself."""
+        self.notes.reads.append(Read(table, (name,), np.array([day_number(dated) if dated else 0])))
+
+    def fall_back(
+        self,
+        table: str,
+        names: tuple[str, ...],
+        used: str,
+        *,
+        missing: bool = True,
+        on: dt.date | None = None,
+    ) -> None:
+        self.notes.fallbacks.append(Fallback(table, names, on or self.date, used, missing))
+
+    def alert(self, text: str) -> None:
+        """Something that an operator should see, though the day goes ahead."""
+        self.notes.alerts.append(text)
+
+
+def require(symbols: tuple[str, ...], prices: Floats, on: dt.date) -> None:
+    if math.isnan(prices.sum()):
+        absent = [symbols[row] for row in np.flatnonzero(np.isnan(prices))]
+        more = f" and {len(absent) - 8} more" if len(absent) > 8 else ""
+        raise MissingDataError(
+            f"no price for {', '.join(absent[:8])}{more} on or before {on}; add it to prices.csv"
+        )
+
+
+@lru_cache(256)
+def _distinct(names: tuple[str, ...]) -> tuple[tuple[str, ...], Ints]:
+    numbers: dict[str, int] = {}
+    rows = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
+    return tuple(numbers), rows

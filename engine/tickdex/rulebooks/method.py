@@ -1,0 +1,59 @@
+"""The seam between the engine and a methodology."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cache, partial
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from pydantic import BeforeValidator, SerializeAsAny, TypeAdapter
+
+from tickdex.config import Config
+from tickdex.plugins import configure
+from tickdex.rulebooks.close import Close
+from tickdex.rulebooks.opening import Opening
+
+if TYPE_CHECKING:
+    from tickdex.rulebooks.day import Day
+
+
+class Method(Config, ABC):
+    """A definition's `[method]` table, and the pure functions that it parameterises.
+
+    `previous` is the last published close, which may lie several days back. `State` is the type of its
+    state: a frozen dataclass that pydantic can take to JSON and back without loss.
+    """
+
+    State: ClassVar[Any] = None
+
+    kind: str
+
+    def underlyings(self) -> Mapping[str, int]:
+        """The engine's indices that this one reads, each with how many earlier levels the start needs."""
+        return {}
+
+    @abstractmethod
+    def start(self, day: "Day") -> Close[Any]:
+        """The close of the start date, at the start level."""
+
+    @abstractmethod
+    def open(self, day: "Day", previous: Close[Any]) -> Opening:
+        """The day's portfolio. It reads no price or fixing of the day itself."""
+
+    @abstractmethod
+    def close(self, day: "Day", previous: Close[Any]) -> Close[Any]:
+        """The guideline's formula."""
+
+    def dump_state(self, state: Any) -> Any:
+        return _codec(self.State).dump_python(state, mode="json")
+
+    def load_state(self, stored: Any) -> Any:
+        return _codec(self.State).validate_python(stored)
+
+
+@cache
+def _codec(state: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(state)
+
+
+# A field that takes any registered methodology, chosen by its `kind`.
+AnyMethod = Annotated[SerializeAsAny[Method], BeforeValidator(partial(configure, "methodologies"))]

@@ -1,0 +1,1 @@
+"""Screens, scores, tilt and objectives of the low-carbon selection."""
