@@ -6,14 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
+from tickdex.files.options import ReadOptions
 from tickdex.market.tables import TABLES, Tables
 
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What a user says about files that cannot speak for themselves."""
-
-    symbol: str | None = None
+__all__ = ["DataFiles", "ReadOptions", "read_data"]
 
 
 @dataclass(frozen=True)
