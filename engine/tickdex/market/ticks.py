@@ -1,7 +1,8 @@
 """A batch of ticks, in columns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -57,6 +58,26 @@ class Ticks:
 
     def __getitem__(self, rows: slice | Bools | Ints) -> Self:
         return type(self)(self.symbols, self.codes[rows], self.prices[rows], self.times_ns[rows])
+
+    def compact(self) -> Self:
+        """Without the symbols that no row uses. Taking rows keeps them all."""
+        used = np.bincount(self.codes, minlength=len(self.symbols)) > 0
+        if used.all():
+            return self
+        symbols = list(compress(self.symbols, used.tolist()))
+        return type(self)(symbols, (np.cumsum(used) - 1)[self.codes], self.prices, self.times_ns)
+
+    def renamed(self, aliases: Mapping[str, str]) -> Self:
+        if not aliases:
+            return self
+        names = self.of([aliases.get(symbol, symbol) for symbol in self.symbols], [], [])
+        return type(self)(names.symbols, names.codes[self.codes], self.prices, self.times_ns)
+
+    def latest(self) -> Self:
+        """Each symbol's newest tick. Of two with the same time, the later to arrive."""
+        order = np.lexsort((self.times_ns, self.codes))
+        last = np.diff(self.codes[order], append=-1) != 0
+        return self[np.sort(order[last])]
 
     def rows(self) -> list[tuple[str, float, int]]:
         symbols = [self.symbols[code] for code in self.codes.tolist()]
