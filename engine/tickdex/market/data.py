@@ -6,13 +6,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import polars as pl
 
+from tickdex.errors import MissingDataError
+from tickdex.market.actions import KINDS, PAYOUT, Action
 from tickdex.market.currencies import Fixings
 from tickdex.market.series import Series
 from tickdex.market.tables import TABLES, Tables
+
+__all__ = ["Action", "Composition", "Instrument", "MarketData"]
 
 
 @dataclass(frozen=True)
@@ -21,18 +26,6 @@ class Instrument:
     currency: str
     country: str | None
     exchange: str | None
-
-
-@dataclass(frozen=True)
-class Action:
-    ex_date: date
-    symbol: str
-    type: str
-    amount: float | None = None
-    currency: str | None = None
-    ratio: float | None = None
-    price: float | None = None
-    other: str | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +40,7 @@ class MarketData:
 
     def __init__(self, tables: Tables) -> None:
         self.tables = {name: tables[name] if name in tables else TABLES[name].frame() for name in TABLES}
+        self._currencies: dict[tuple[str, ...], tuple[str, ...]] = {}
 
     @cached_property
     def prices(self) -> Series:
@@ -77,6 +71,18 @@ class MarketData:
     def instruments(self) -> Mapping[str, Instrument]:
         return {row[0]: Instrument(*row) for row in self._rows("instruments")}
 
+    def instrument(self, symbol: str) -> Instrument:
+        if found := self.instruments.get(symbol):
+            return found
+        raise MissingDataError(f"the currency of {symbol} is unknown; add it to instruments.csv")
+
+    def currencies(self, symbols: tuple[str, ...]) -> tuple[str, ...]:
+        """The same tuple each time, since later lookups are cached on it."""
+        found = self._currencies.get(symbols)
+        if found is None:
+            found = self._currencies[symbols] = tuple(self.instrument(each).currency for each in symbols)
+        return found
+
     @cached_property
     def withholding(self) -> Mapping[str, float]:
         """Percent by country."""
@@ -97,15 +103,34 @@ class MarketData:
 
     @cached_property
     def actions(self) -> Sequence[Action]:
-        """In order of ex-date."""
+        """In the order in which they apply."""
         table = self.tables["actions"].select(list(TABLES["actions"].columns))
-        return [Action(*row) for row in table.sort(table.columns).iter_rows()]
+        stages = {name: kind.stage for name, kind in KINDS.items()}
+        stage = pl.col("type").replace_strict(stages, default=PAYOUT, return_dtype=pl.Int8)
+        return [Action(*row) for row in table.sort("ex_date", stage, *table.columns[1:]).iter_rows()]
 
     def actions_between(self, after: date, through: date) -> Sequence[Action]:
-        first, last = (
-            bisect_right(self.actions, day, key=lambda action: action.ex_date) for day in (after, through)
-        )
-        return self.actions[first:last]
+        return _between(self.actions, after, through)
+
+    def actions_of(self, symbol: str, after: date, through: date) -> Sequence[Action]:
+        return _between(self._actions_by_symbol.get(symbol, ()), after, through)
+
+    @cached_property
+    def ex_dates(self) -> Series:
+        """For finding, in bulk, each symbol's latest ex-date. The values mean nothing."""
+        return Series(self.tables["actions"].select("symbol", date="ex_date", one=1.0), "symbol", "one")
+
+    @cached_property
+    def spin_offs(self) -> Mapping[str, Action]:
+        """The first spin-off of each company, by that company's symbol."""
+        return {each.other: each for each in reversed(self.actions) if each.type == "spin_off" and each.other}
+
+    @cached_property
+    def _actions_by_symbol(self) -> Mapping[str, Sequence[Action]]:
+        actions = defaultdict(list)
+        for action in self.actions:
+            actions[action.symbol].append(action)
+        return actions
 
     @cached_property
     def compositions(self) -> Mapping[str, Sequence[Composition]]:
@@ -117,8 +142,19 @@ class MarketData:
             baskets[index].append(Composition(day, tuple(symbols), tuple(shares)))
         return dict(baskets)
 
+    def compositions_between(self, index: str, after: date, through: date) -> Sequence[Composition]:
+        baskets = self.compositions.get(index, ())
+        return baskets[bisect_right(baskets, after, key=_DATE) : bisect_right(baskets, through, key=_DATE)]
+
     def universe(self, day: date) -> pl.DataFrame:
         return self.tables["universe"].filter(pl.col("date") == day).sort("symbol")
 
     def _rows(self, name: str) -> list[Any]:
         return self.tables[name].select(list(TABLES[name].columns)).rows()
+
+
+_DATE, _EX_DATE = attrgetter("date"), attrgetter("ex_date")
+
+
+def _between(actions: Sequence[Action], after: date, through: date) -> Sequence[Action]:
+    return actions[bisect_right(actions, after, key=_EX_DATE) : bisect_right(actions, through, key=_EX_DATE)]

@@ -1,0 +1,108 @@
+"""Corporate actions: the terms that each type needs, and what it does to one share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from tickdex.errors import TickdexError
+
+# On one day, splits and stock dividends come first, so that the rest are per new share. What is paid out
+# goes to the shares held before any are offered or bought back. Removals come last.
+SPLIT, PAYOUT, OFFER, REMOVAL = range(4)
+
+
+@dataclass(frozen=True)
+class Kind:
+    stage: int
+    needs: tuple[str, ...] = ()
+
+
+KINDS: Mapping[str, Kind] = {
+    "split": Kind(SPLIT, ("ratio",)),
+    "reverse_split": Kind(SPLIT, ("ratio",)),
+    "stock_dividend": Kind(SPLIT, ("ratio",)),
+    "dividend": Kind(PAYOUT, ("amount",)),
+    "special_dividend": Kind(PAYOUT, ("amount",)),
+    "spin_off": Kind(PAYOUT, ("ratio", "price", "other")),
+    "stock_distribution": Kind(PAYOUT, ("ratio", "price")),
+    "rights": Kind(OFFER, ("ratio", "price")),
+    "buyback": Kind(OFFER, ("ratio", "price")),
+    "merger": Kind(REMOVAL),
+    "delisting": Kind(REMOVAL),
+    "nationalisation": Kind(REMOVAL),
+    "insolvency": Kind(REMOVAL),
+}
+REMOVALS = frozenset(name for name, kind in KINDS.items() if kind.stage == REMOVAL)
+OFFERS = frozenset(name for name, kind in KINDS.items() if kind.stage == OFFER)
+
+
+@dataclass(frozen=True)
+class Action:
+    """`amount` and `price` are in `currency`, or without one in the unit in which the stock is quoted."""
+
+    ex_date: date
+    symbol: str
+    type: str
+    amount: float | None = None
+    currency: str | None = None
+    ratio: float | None = None
+    price: float | None = None
+    other: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.type} of {self.symbol} on {self.ex_date}"
+
+    def refused(self, why: str) -> TickdexError:
+        return TickdexError(f"cannot apply the {self}: {why}; correct it in actions.csv")
+
+    def check(self) -> None:
+        kind = KINDS.get(self.type)
+        if kind is None:
+            raise self.refused(f"its type is none of {', '.join(KINDS)}")
+        for term in kind.needs:
+            if getattr(self, term) is None:
+                raise self.refused(f"it has no `{term}`")
+        if (self.amount or 0) < 0 or (self.price or 0) < 0 or (self.ratio or 0) < 0:
+            raise self.refused("one of its terms is negative")
+        if self.other == self.symbol:
+            raise self.refused("`other` is the stock itself")
+        if self.ratio is not None and "ratio" in kind.needs:
+            if self.ratio == 0:
+                raise self.refused("its `ratio` is zero")
+            if self.type == "buyback" and self.ratio >= 1:
+                raise self.refused("its `ratio` is the fraction bought back, and must be below 1")
+            if self.type == "reverse_split" and self.ratio > 1:
+                raise self.refused("its `ratio` is new shares per old share, so 0.1 for one-for-ten")
+
+    def effect(self, close: float, fx: float) -> tuple[float, float]:
+        """The shares that one share becomes, and the value paid out on it, both by the gross terms.
+
+        The adjusted close is (close - paid) / shares. `fx` converts the terms into the unit of `close`.
+        """
+        ratio, price = self.ratio or 0.0, (self.price or 0.0) * fx
+        match self.type:
+            case "dividend" | "special_dividend":
+                shares, paid = 1.0, (self.amount or 0.0) * fx
+            case "split" | "reverse_split":
+                shares, paid = ratio, 0.0
+            case "stock_dividend":
+                shares, paid = 1 + ratio, 0.0
+            case "spin_off" | "stock_distribution":
+                shares, paid = 1.0, ratio * price
+            case "rights" if price < close:
+                shares, paid = 1 + ratio, -ratio * price
+            case "buyback" if price > close:
+                shares, paid = 1 - ratio, ratio * price
+            case _:
+                shares, paid = 1.0, 0.0
+        if paid > 0 and paid >= close:
+            raise self.refused(f"it pays out {paid:g} on a share that closed at {close:g}")
+        return shares, paid
+
+    def leaves_at(self, fx: float) -> float | None:
+        """The price at which a removal takes the stock out, or None for its close."""
+        if self.type == "merger":
+            return None
+        if self.price is not None:
+            return self.price * fx
+        return 0.0 if self.type == "insolvency" else None

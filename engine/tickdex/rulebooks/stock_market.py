@@ -1,0 +1,95 @@
+"""Stocks' market prices: the latest close, adjusted by the gross terms of each action that it predates."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from tickdex.market.actions import Action
+from tickdex.market.arrays import Bools, Floats, Ints
+from tickdex.market.times import day_number, day_of
+from tickdex.rulebooks.day import Day, Read, require
+
+
+@dataclass(frozen=True)
+class Prices:
+    """`days` holds the day of each close or, where `adjusted` is set, the ex-date."""
+
+    values: Floats
+    days: Ints
+    adjusted: Bools
+
+
+@dataclass(frozen=True)
+class StockMarket:
+    """The market as one index sees it on one day. `since` is the day of that index's last close."""
+
+    day: Day
+    since: date
+    price_decimals: int | None
+    fx_decimals: int | None
+
+    def prices(self, symbols: tuple[str, ...], on: date, through: date | None = None) -> Prices:
+        """From the closes up to `on` and the actions up to `through`. No price at all is an error."""
+        prices = self.known_prices(symbols, on, through or on)
+        require(symbols, prices.values, on)
+        return prices
+
+    def known_prices(self, symbols: tuple[str, ...], on: date, through: date) -> Prices:
+        data = self.day.data
+        quotes = self.day.latest(symbols, on, decimals=self.price_decimals, last_trade=True)
+        values, days, adjusted = quotes.values.copy(), quotes.days.copy(), np.zeros(len(symbols), np.bool_)
+        if not data.actions or (on == through and (days == day_number(on)).all()):
+            return Prices(values, days, adjusted)
+        for row in np.flatnonzero(np.isnan(values)).tolist():
+            spin_off = data.spin_offs.get(symbols[row])
+            if spin_off and spin_off.ex_date <= through:
+                values[row], days[row] = self.spun_off_at(spin_off), day_number(spin_off.ex_date)
+                adjusted[row] = True
+        ex_dates = data.ex_dates.latest(symbols, through).days
+        rows = np.flatnonzero((ex_dates > days) & ~np.isnan(values))
+        values[rows] = [
+            self._ex_price(symbols[row], close, day_of(closed), through)
+            for row, close, closed in zip(
+                rows.tolist(), values[rows].tolist(), days[rows].tolist(), strict=True
+            )
+        ]
+        days[rows], adjusted[rows] = ex_dates[rows], True
+        return Prices(values, days, adjusted)
+
+    def _ex_price(self, symbol: str, close: float, after: date, through: date) -> float:
+        for action in self.day.data.actions_of(symbol, after, through):
+            shares, paid = self.effect(action, close)
+            close = (close - paid) / shares
+        return close
+
+    def effect(self, action: Action, close: float) -> tuple[float, float]:
+        self.take(action)
+        return action.effect(close, self.terms_fx(action, action.symbol))
+
+    def spun_off_at(self, spin_off: Action) -> float:
+        """The new company's price by the terms, in the unit in which it will be quoted."""
+        self.take(spin_off)
+        return (spin_off.price or 0.0) * self.terms_fx(spin_off, spin_off.other or "")
+
+    def take(self, action: Action) -> None:
+        self.day.read("actions", action.symbol, action.ex_date)
+        action.check()
+
+    def terms_fx(self, action: Action, symbol: str) -> float:
+        """Converts the action's terms into `symbol`'s quote unit, at the fixing of the close before it."""
+        if action.currency is None and symbol == action.symbol:
+            return 1.0
+        data = self.day.data
+        source = action.currency or data.instrument(action.symbol).currency
+        on = min(self.since, self.day.calendar.shift(action.ex_date, -1))
+        return self.day.fx(source, data.instrument(symbol).currency, on, decimals=self.fx_decimals)
+
+    def currencies(self, symbols: tuple[str, ...]) -> tuple[str, ...]:
+        self.day.notes.reads.append(Read("instruments", symbols, np.zeros(len(symbols), np.int64)))
+        return self.day.data.currencies(symbols)
+
+    def fx(self, symbols: tuple[str, ...], on: date | None = None) -> Floats:
+        """Into the index's currency. Without `on`, today's, with any fallback reported."""
+        into = self.day.definition.currency
+        return self.day.fx_each(self.currencies(symbols), into, on, decimals=self.fx_decimals)
