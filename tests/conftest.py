@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tickdex.stream.client import connect
+from tickdex.stream.embedded import embedded_server
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -33,3 +36,16 @@ def pytest_runtest_makereport():
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def redis_url(tmp_path_factory):
+    """A real, empty server."""
+    with embedded_server(tmp_path_factory.mktemp("redis"), durable=False) as url:
+        yield url
+
+
+@pytest.fixture
+async def client(redis_url):
+    async with connect(redis_url) as connected:
+        yield connected
