@@ -1,0 +1,76 @@
+"""The names that people and vendors give to columns."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+
+from tickdex.market.tables import TABLES
+
+# `last_trades` is written by the closer alone.
+KINDS = tuple(name for name in TABLES if name != "last_trades")
+
+_DATE = (
+    *("date", "trade_date", "trading_date", "effective_date", "observation_date", "business_date"),
+    *("price_date", "as_of_date", "as_of", "dates", "datum", "fecha", "time_period"),
+    *("day", "datetime", "timestamp", "time"),
+)
+_SYMBOL = ("symbol", "ticker", "contract", "instrument", "security", "ric", "isin")
+# A settlement comes before a future's last trade. No adjusted close is among these.
+_PRICE = (
+    *("price", "unadjusted_close", "raw_close", "settle", "settlement", "settlement_price", "settle_price"),
+    *("close", "close_price", "closing_price", "close_last", "px_last", "last", "last_price", "latest"),
+    *("level", "index_level", "index_value"),
+)
+
+# For each column, the headings that mean it, best first.
+ALIASES: Mapping[str, tuple[str, ...]] = {
+    **{column: (column,) for kind in KINDS for column in TABLES[kind].columns},
+    "date": _DATE,
+    "ex_date": ("ex_date", "ex_dividend_date", "effective_date", "date"),
+    "symbol": _SYMBOL,
+    "volume": ("volume", "vol", "total_volume"),
+    "open_interest": ("open_interest", "open_int", "oi"),
+    "pair": ("pair", "currency_pair", "ccy_pair"),
+    "rate": ("rate", "fx_rate", "exchange_rate", "fixing"),
+    "name": ("name", "rate_name", "rate_type"),
+    "percent": ("percent", "percentage", "pct", "rate", "withholding", "withholding_rate", "tax_rate"),
+    "currency": ("currency", "ccy", "currency_code"),
+    "country": ("country", "country_code"),
+    "exchange": ("exchange", "mic", "exchange_code"),
+    "index": ("index", "index_id"),
+    "component": ("component", *_SYMBOL),
+    "shares": ("shares", "index_shares", "number_of_shares"),
+    "type": ("type", "action", "action_type", "event_type"),
+    "other": ("other", "other_symbol"),
+}
+# Too loose to tell one kind of file from another, but clear once the kind is known.
+_LOOSE: Mapping[tuple[str, str], tuple[str, ...]] = {
+    ("prices", "symbol"): ("name", "code"),
+    ("prices", "price"): ("value",),
+    ("fx", "pair"): _SYMBOL,
+    ("fx", "rate"): (*_PRICE, "mid", "value"),
+    ("rates", "name"): (*_SYMBOL, "series"),
+    ("rates", "percent"): ("yield", "fixing", *_PRICE, "value"),
+}
+# What downloads carry beside the close.
+UNUSED = frozenset({"open", "high", "low", "change", "bid", "ask", "dividends", "stock_splits"})
+
+_UNIT = re.compile(r"[(\[]\s*(?:in )?(?:%|[$€£¥]|[A-Z]{3}|(?i:[ymd]+[-/.][ymd]+[-/.][ymd]+))\s*[)\]]")
+
+
+def plain(heading: str) -> str:
+    """Without case, punctuation or a unit in brackets: `Ex-Date`, `ex date` and `exDate` are one heading."""
+    return re.sub(r"[\W_]", "", _UNIT.sub("", unicodedata.normalize("NFKC", heading[:200]))).casefold()
+
+
+def aliases(kind: str, column: str, *, loose: bool = True) -> list[str]:
+    """As `plain` gives them, best first."""
+    names = _PRICE if (kind, column) == ("prices", "price") else ALIASES[column]
+    return [name.replace("_", "") for name in (*names, *(_LOOSE.get((kind, column), ()) if loose else ()))]
+
+
+def is_adjusted(heading: str) -> bool:
+    return bool(re.search(r"(?<!un)adj.*(close|price)|(close|price)adj", plain(heading)))
+
+
+KNOWN = frozenset(name for kind in KINDS for column in TABLES[kind].columns for name in aliases(kind, column))
