@@ -1,0 +1,174 @@
+"""What every methodology must do. Inherit `Conformance` in a class whose name starts with Test."""
+
+import json
+import math
+import string
+from dataclasses import replace
+from datetime import date
+from random import Random
+
+import polars as pl
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from tests.support.markets import calculation
+from tickdex.closer.days import History
+from tickdex.market.data import MarketData
+from tickdex.market.rounding import round_half_up
+from tickdex.market.tables import TABLES
+from tickdex.market.times import ONE_DAY, day_number
+from tickdex.rulebooks.close import Close, NotPublished
+from tickdex.rulebooks.definition import Definition
+
+# Days are counted from the start, and wrap round at the end of the run.
+DAYS = st.integers(0, 60)
+MISHAPS = {
+    "seed": st.integers(0, 2**32),
+    "disrupted": st.sets(DAYS, max_size=4),
+    "gaps": st.sampled_from([0.0, 0.03, 0.1]),
+}
+quick = settings(max_examples=4)
+
+
+class Conformance:
+    """A subclass sets these, and writes `rows`. Pick a few weeks that hold a roll or an action, and a holiday.
+
+    kind         the registered methodology
+    definitions  TOML texts for `markets.define`, or Definitions; the index under test comes last
+    last         the last day of the run
+
+    The suite adds declared disruptions, and gaps in the prices after the start.
+    """
+
+    kind: str
+    definitions: tuple
+    last: date
+
+    def rows(self, random):
+        """Rows by table name, as `markets.market` takes them, drawn from a `random.Random`."""
+        raise NotImplementedError
+
+    @quick
+    @given(**MISHAPS)
+    @example(seed=1, disrupted={3, 4, 9}, gaps=0.1)
+    def test_ticking_the_closing_prices_gives_the_official_close(self, seed, disrupted, gaps):
+        run, index = self._scenario(seed, disrupted, gaps)
+        closes = [each for each in _run(run, index, self.last)[1:] if isinstance(each, Close)]
+        assert closes
+        for close in closes:
+            ticked = _ticked(run.open(index, close.date), run.data, close.date)
+            assert ticked == pytest.approx(close.level, rel=1e-10), close.date
+
+    @quick
+    @given(**MISHAPS)
+    @example(seed=2, disrupted={3, 4, 9}, gaps=0.1)
+    def test_closing_day_by_day_from_stored_state_equals_one_long_run(self, seed, disrupted, gaps):
+        run, index = self._scenario(seed, disrupted, gaps)
+        record = {each: [] for each in run.indices}
+
+        def stored(each, on):
+            for day, level, state in reversed(record[each]):
+                if day <= on:
+                    return Close(day, level, run.indices[each].method.load_state(json.loads(state)))
+            return None
+
+        stepped = []
+        for on, each in run.days(dict.fromkeys(run.indices), self.last):
+            fresh = replace(run, history=History(stored))
+            outcome = fresh.close(fresh.day(each, on))
+            if isinstance(outcome, Close):
+                state = json.dumps(run.indices[each].method.dump_state(outcome.state), allow_nan=False)
+                record[each].append((on, outcome.level, state))
+            if each == index:
+                stepped.append(outcome)
+        assert _told(stepped) == _told(_run(run, index, self.last))
+
+    @quick
+    @given(cut=DAYS, **MISHAPS)
+    def test_no_level_depends_on_later_data(self, cut, seed, disrupted, gaps):
+        run, index = self._scenario(seed, disrupted, gaps)
+        whole = _run(run, index, self.last)
+        known = whole[: 2 + cut % (len(whole) - 1)]
+        early = replace(run, data=_through(run.data, known[-1].date, TABLES), history=History())
+        assert _told(_run(early, index, known[-1].date)) == _told(known)
+
+    def test_an_opening_needs_no_price_or_fixing_of_its_own_day(self):
+        run, index = self._scenario(3, {3}, 0.03)
+        for outcome in _run(run, index, self.last)[1:]:
+            blind = replace(run, data=_through(run.data, outcome.date - ONE_DAY, ("prices", "fx")))
+            assert _opened(blind, index, outcome.date) == _opened(run, index, outcome.date)
+
+    def test_the_working_is_json_and_names_every_term_of_its_formula(self):
+        run, index = self._scenario(4, set(), 0.0)
+        assert run.indices[index].method.kind == self.kind
+        for close in (each for each in _run(run, index, self.last)[1:] if isinstance(each, Close)):
+            named = {name for _, name, _, _ in string.Formatter().parse(close.formula) if name}
+            assert named and named <= set(close.terms)
+            json.dumps([close.terms, close.events, run.open(index, close.date).details], allow_nan=False)
+
+    def test_the_definition_survives_being_stored(self):
+        for definition in calculation(*self.definitions).indices.values():
+            stored = definition.model_dump_json()
+            assert Definition.model_validate(json.loads(stored)).model_dump_json() == stored
+
+    def _scenario(self, seed, disrupted, gaps):
+        random = Random(seed)
+        rows = dict(self.rows(random))
+        plain = calculation(*self.definitions)
+        index = list(plain.indices)[-1]
+        start, *later = (on for on, _ in plain.days({index: None}, self.last))
+        rows["prices"] = [
+            row for row in rows["prices"] if str(row[0]) <= str(start) or random.random() >= gaps
+        ]
+        declared = {(later[number % len(later)], index, "declared") for number in disrupted}
+        rows["disruptions"] = [*rows.get("disruptions", ()), *sorted(declared)]
+        return calculation(*self.definitions, **rows), index
+
+
+def _run(run, index, through):
+    found = []
+    for on, each in run.days(dict.fromkeys(run.indices), through):
+        outcome = run.close(run.day(each, on))
+        if isinstance(outcome, Close):
+            run.history.add(each, outcome)
+        if each == index:
+            found.append(outcome)
+    return found
+
+
+def _told(outcomes):
+    return [(each.date, each.level if isinstance(each, Close) else None, each.fallbacks) for each in outcomes]
+
+
+def _through(data, last, names):
+    """The data without the rows of those tables that are dated after `last`."""
+    tables = dict(data.tables)
+    for name in names:
+        if column := TABLES[name].date_column:
+            tables[name] = tables[name].filter(pl.col(column) <= last)
+    return MarketData(tables)
+
+
+def _opened(run, index, on):
+    try:
+        opening = run.open(index, on)
+    except NotPublished:
+        return None
+    return opening.cash, [(legs.symbols, list(legs.quantities), list(legs.prices)) for legs in opening.legs]
+
+
+def _ticked(opening, data, on):
+    """The level once each of the day's closes and fixings has arrived as a tick."""
+    values = [opening.cash]
+    for legs in opening.legs:
+        assert (legs.days <= day_number(on)).all()
+        for symbol, quantity, currency, price in zip(
+            legs.symbols, legs.quantities, legs.currencies, legs.prices, strict=True
+        ):
+            if (tick := data.prices.at(symbol, on)) and tick.date == on:
+                price = round_half_up(tick.value, legs.price_decimals)
+            values.append(
+                quantity * price * data.fixings.conversion(currency, legs.into, on).rate(legs.fx_decimals)
+            )
+    return max(opening.floor, math.fsum(values))
