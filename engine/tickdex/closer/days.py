@@ -19,6 +19,7 @@ from tickdex.market.rounding import round_half_up
 from tickdex.market.times import ONE_DAY, day_number
 from tickdex.rulebooks.close import Close, NoClose, NotPublished
 from tickdex.rulebooks.day import Day
+from tickdex.rulebooks.gaps import WatchesGaps
 from tickdex.rulebooks.indices import Indices
 from tickdex.rulebooks.opening import Legs, Opening
 
@@ -106,6 +107,8 @@ class Calculation:
                 self._check(day, outcome.level, previous)
         except NotPublished as reason:
             outcome = NoClose(day.date, str(reason))
+            if previous and isinstance(method, WatchesGaps):
+                method.missed(day, previous)
         except (ArithmeticError, TickdexError) as error:
             kind = type(error) if isinstance(error, TickdexError) else TickdexError
             raise kind(f"{day.definition.id} on {day.date}: {error}") from error

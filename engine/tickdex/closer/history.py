@@ -1,24 +1,49 @@
 """An index's whole history from data alone, with no record and no Redis."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 
 from tickdex.closer.days import Calculation, Outcome, past_the_data
 from tickdex.errors import MissingDataError, TickdexError
 from tickdex.market.conventions import Conventions
+from tickdex.market.data import MarketData
+from tickdex.market.times import ONE_DAY
 from tickdex.rulebooks.close import Close, NoClose
+from tickdex.rulebooks.day import Day
 from tickdex.rulebooks.indices import Indices
 
+# How many days without a level an underlying's run-in is lengthened for, at most.
+MOST_SLACK = 30
 
-def rebased(indices: Indices, index: str, start: date, conventions: Conventions) -> Indices:
-    """`index` started afresh on `start`. Its underlyings start as much earlier as it needs, and no more."""
+
+def rebased(
+    indices: Indices, index: str, start: date, conventions: Conventions, data: MarketData | None = None
+) -> Indices:
+    """`index` started afresh on `start`. Its underlyings start as much earlier as it needs, and no more.
+
+    Only with `data` can that allow for the days on which an underlying turns out to have no level.
+    """
+    if data and indices.underlyings(index):
+        for slack in range(MOST_SLACK + 1):
+            with suppress(TickdexError):
+                trial = _started(indices, index, start, conventions, slack)
+                list(history(Calculation(trial, data, conventions), start))
+                return trial
+    return _started(indices, index, start, conventions, 0)
+
+
+def _started(indices: Indices, index: str, start: date, conventions: Conventions, slack: int) -> Indices:
     starts = {index: start}
     for holder in reversed(indices.with_underlyings([index])):
+        holders_days = conventions.calendar(indices[holder].calendar)
         for underlying, lookback in indices[holder].method.underlyings().items():
             calendar = conventions.calendar(indices[underlying].calendar)
-            needed = calendar.shift(
-                starts[holder], -lookback if lookback or starts[holder] in calendar else -1
-            )
+            needed, owed = calendar.shift(starts[holder] + ONE_DAY, -1), lookback + slack
+            while owed:
+                needed = calendar.shift(needed, -1)
+                owed -= needed in holders_days
             if start >= indices[index].start:
                 needed = max(needed, indices[underlying].start)
             starts[underlying] = min(needed, starts.get(underlying, needed))
@@ -26,7 +51,10 @@ def rebased(indices: Indices, index: str, start: date, conventions: Conventions)
 
 
 def history(calculation: Calculation, to: date | None = None) -> Iterator[tuple[str, Outcome]]:
-    """Every day's outcome for every index, through `to` or else as far as each index's prices go."""
+    """Every day's outcome for every index, through `to` or else as far as each index's prices go.
+
+    An alert that stands from one day to the next, such as that of an ended rate, is given on the first.
+    """
     indices, end = calculation.indices, calculation.data.prices.last_date
     if end is None:
         raise MissingDataError("the data holds no prices; add prices.csv")
@@ -36,11 +64,12 @@ def history(calculation: Calculation, to: date | None = None) -> Iterator[tuple[
             limit = f"--to {to}" if to else f"the data's last price, of {end}"
             raise TickdexError(f"{index} starts on {start}, after {limit}")
     ended: set[str] = set()
+    standing: dict[str, tuple[str, ...]] = {}
     for on, index in calculation.days(dict.fromkeys(indices), through):
         if index in ended:
             continue
         day = calculation.day(index, on)
-        outcome = calculation.close(day)
+        outcome = _closed(calculation, day)
         if on > end or past_the_data(day, outcome):
             lacking = next(
                 (each.what for each in outcome.fallbacks if each.table == "prices"), f"price for {on}"
@@ -52,4 +81,18 @@ def history(calculation: Calculation, to: date | None = None) -> Iterator[tuple[
             continue
         if isinstance(outcome, Close):
             calculation.history.add(index, outcome)
-        yield index, outcome
+        new = tuple(alert for alert in outcome.alerts if alert not in standing.get(index, ()))
+        standing[index] = outcome.alerts
+        yield index, outcome if new == outcome.alerts else replace(outcome, alerts=new)
+
+
+def _closed(calculation: Calculation, day: Day) -> Outcome:
+    try:
+        return calculation.close(day)
+    except TickdexError as error:
+        first = calculation.data.tables["prices"]["date"].min()
+        if isinstance(first, date) and day.date < first:
+            raise MissingDataError(
+                f"{error}; the prices begin on {first}, so pass --start to begin later"
+            ) from None
+        raise

@@ -9,7 +9,7 @@ from pydantic import Field
 from tickdex.config import Config
 from tickdex.errors import TickdexError
 from tickdex.market.calendars import Calendar
-from tickdex.market.contracts import CONTRACT, Product
+from tickdex.market.contracts import CONTRACT, Anchor, Contract, Product
 from tickdex.market.sessions import built_in_calendar
 
 
@@ -33,6 +33,7 @@ class CalendarRules(Config):
     closed_yearly: tuple[YearlyHoliday, ...] = ()
     add: tuple[date, ...] = ()
     remove: tuple[date, ...] = ()
+    until: date | None = None
 
 
 class Conventions:
@@ -40,6 +41,10 @@ class Conventions:
         self.calendar_rules = calendars
         self.products = products
         self._calendars: dict[str, Calendar] = {}
+        self._anchors: dict[tuple[Contract, Anchor], date] = {}
+        for root, product in products.items():
+            if strays := [symbol for symbol in product.overrides if symbol[:-5] != root]:
+                raise TickdexError(f"products/{root}.toml overrides {strays[0]}, which is no {root} contract")
 
     def calendar(self, name: str) -> Calendar:
         return self._calendars.get(name) or self._build(name, ())
@@ -56,6 +61,20 @@ class Conventions:
         """The product of a contract such as ESZ2024, or None for any other symbol."""
         contract = CONTRACT.fullmatch(symbol)
         return self.products.get(contract["root"]) if contract else None
+
+    def anchor(self, contract: Contract, anchor: Anchor) -> date:
+        """A contract's last trading day or first notice day: the operator's override, else the rule's."""
+        if (contract, anchor) not in self._anchors:
+            product, key = self.product(contract.root), anchor.replace("-", "_")
+            day = getattr(product.overrides.get(contract.symbol), key, None)
+            if day is None:
+                if (rule := getattr(product, key)) is None:
+                    raise TickdexError(
+                        f"{contract.symbol} has no {anchor} date; add [{key}] to products/{contract.root}.toml"
+                    )
+                day = rule.date_of(contract, self.calendar(product.calendar), self.calendar)
+            self._anchors[contract, anchor] = day
+        return self._anchors[contract, anchor]
 
     def _build(self, name: str, users: tuple[str, ...]) -> Calendar:
         if name in users:
@@ -77,5 +96,5 @@ def _apply(name: str, rules: CalendarRules, bases: list[Calendar]) -> Calendar:
         days -= half_days
     for holiday in rules.closed_yearly:
         days -= {holiday.kept_in(year) for year in range(max(first.year, holiday.since), last.year + 1)}
-    days = (days | set(rules.add)) - set(rules.remove)
+    days = {day for day in (days | set(rules.add)) - set(rules.remove) if day <= (rules.until or last)}
     return replace(bases[0], name=name, first=first, last=last, days=sorted(days), half_days=half_days & days)
