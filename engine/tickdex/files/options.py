@@ -21,10 +21,7 @@ DecimalMark: TypeAlias = Literal["point", "comma"]
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """`symbol`, `kind`, `column` and `sheet` concern the files that are named, never those found in a folder.
-
-    The others settle what a file leaves open. They do not overrule a file that is clear.
-    """
+    """In a folder, names give the kinds, and `symbol` and `column` concern only its prices."""
 
     symbol: str | None = None
     kind: Kind | None = None

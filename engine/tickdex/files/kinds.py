@@ -1,0 +1,71 @@
+"""Tells which table a file holds: by its name, by its header, or by the series in it."""
+
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import PurePosixPath
+
+from tickdex.files.headings import KINDS, aliases
+from tickdex.files.labels import currency_pair
+from tickdex.market.tables import TABLES
+
+FORMATS = frozenset({"csv", "tsv", "txt", "xlsx", "xlsm", "xlsb", "xls", "ods", "parquet"})
+WRAPPERS = frozenset({"zip", "gz", "bz2", "xz"})
+
+OPTIONAL: Mapping[str, tuple[str, ...]] = {
+    "prices": ("volume", "open_interest"),
+    "instruments": ("country", "exchange"),
+    "actions": ("amount", "currency", "ratio", "price", "other"),
+    "disruptions": ("reason",),
+}
+QUOTED = ("prices", "fx", "rates")
+# The tables that can be wide: the column that names a series, and the one that holds its values.
+SERIES: Mapping[str, tuple[str, str]] = {
+    "prices": ("symbol", "price"),
+    "fx": ("pair", "rate"),
+    "rates": ("name", "percent"),
+    "weights": ("component", "weight"),
+    "composition": ("symbol", "shares"),
+}
+
+# The metals are left out: XAUUSD is the price of gold.
+_CURRENCY_CODES = (
+    "AED ARS AUD BDT BGN BHD BRL CAD CHF CLP CNH CNY COP CYP CZK DKK EEK EGP EUR GBP HKD HRK HUF IDR ILS INR ISK "
+    "JOD JPY KES KRW KWD KZT LKR LTL LVL MAD MTL MXN MYR NGN NOK NZD OMR PEN PHP PKR PLN QAR ROL RON RSD RUB SAR "
+    "SEK SGD SIT SKK THB TRL TRY TWD UAH USD VND ZAR"
+)
+CURRENCIES = frozenset(_CURRENCY_CODES.split())
+_RATE = re.compile(
+    r"SOFR(?:\d+DAYAVG)?|EFFR|OBFR|[TB]GCR|[E€]STR|EONIA|SONIA|SARON|TONAR?|CORRA|FEDFUNDS|DFF|D(?:GS|TB)\d+\w*"
+    r"|.*(?:LIBOR|EURIBOR).*|USD\d+M?TD156N",
+    re.IGNORECASE,
+)
+
+
+def required(kind: str) -> list[str]:
+    return [column for column in TABLES[kind].columns if column not in OPTIONAL.get(kind, ())]
+
+
+def kind_named(name: str) -> str | None:
+    """`prices` for prices.csv, Prices.CSV.gz or a sheet called Prices, but not for prices.csv.bak."""
+    stem, *suffixes = PurePosixPath(name).name.strip().lower().split(".")
+    return stem if stem in KINDS and (FORMATS | WRAPPERS).issuperset(suffixes) else None
+
+
+def kinds_headed(headings: Iterable[str]) -> list[str]:
+    """The tables that these `plain` headings fit best."""
+    present = set(headings)
+    fits = {}
+    for kind in KINDS:
+        found = {column for column in TABLES[kind].columns if present & {*aliases(kind, column, loose=False)}}
+        # A date and an index alone say too little.
+        if found.issuperset(TABLES[kind].columns if kind == "disruptions" else required(kind)):
+            fits[kind] = len(found)
+    return [kind for kind, count in fits.items() if count == max(fits.values())]
+
+
+def kind_of_series(name: str) -> str:
+    """SOFR is a rate and EURUSD a fixing. SOFRINDEX, like anything else, is a price."""
+    pair = currency_pair(name)
+    if pair and {pair[:3], pair[3:]} <= CURRENCIES:
+        return "fx"
+    return "rates" if _RATE.fullmatch(name) and "INDEX" not in name.upper() else "prices"

@@ -1,0 +1,117 @@
+"""Reads the columns that hold text: symbols, codes, keywords and flags. Each distinct value is read once."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+
+import polars as pl
+
+from tickdex.files.rows import Rows
+from tickdex.files.text import UNDECODED
+from tickdex.market import actions
+from tickdex.market.currencies import HUNDREDTHS
+from tickdex.market.ticks import MAX_SYMBOL_LENGTH
+
+MAX_REASON_LENGTH = 2000
+
+# NA is a ticker, and Namibia.
+_BLANKS = frozenset({"", "-", "--", "N/A", "n/a", "#N/A", "#N/A N/A"})
+_NOT_CODES = frozenset({"NA", "NAN", "NULL", "NONE"})
+_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), "true") | dict.fromkeys(
+    ("false", "f", "no", "n", "0", "0.0"), "false"
+)
+
+
+def read_labels(rows: Rows, column: str) -> pl.Series:
+    """Blanks become nulls, and flags become "true" or "false"."""
+    cells = rows.frame[column].cast(pl.String)
+    read = _READERS.get(column, _name)
+    changes = {}
+    for cell in cells.unique(maintain_order=True).drop_nulls():
+        # ="0700" is how exports stop a spreadsheet from dropping the zero.
+        text = re.sub(r'^="(.*)"$', r"\1", unicodedata.normalize("NFC", cell).strip().strip("\0\u200b"))
+        try:
+            if UNDECODED in text:
+                raise ValueError
+            label = None if text in _BLANKS else read(text)
+        except ValueError as error:
+            raise rows.refusal(column, cell, str(error)) from None
+        if label != cell:
+            changes[cell] = label
+    return cells.replace(changes) if changes else cells
+
+
+def currency_pair(text: str) -> str | None:
+    """EURUSD, from EUR/USD, eurusd or Yahoo's EURUSD=X."""
+    found = re.fullmatch(r"([A-Z]{3})[-/._ ]?([A-Z]{3})(?:=X)?|([a-z]{3})[-/._ ]?([a-z]{3})", text)
+    return "".join(filter(None, found.groups())).upper() if found else None
+
+
+def _name(text: str) -> str:
+    if len(text) > MAX_SYMBOL_LENGTH or not text.replace("\u00a0", " ").isprintable():
+        raise ValueError(f"must be one line of at most {MAX_SYMBOL_LENGTH} printable characters")
+    if re.fullmatch(r"#(?:REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)", text):
+        raise ValueError("is a spreadsheet's error; mend the formula")
+    return text
+
+
+def _reason(text: str) -> str:
+    if len(text) > MAX_REASON_LENGTH or re.search(r"[\x00-\x08\x0e-\x1b\x7f-\x9f]", text):
+        raise ValueError(f"must be at most {MAX_REASON_LENGTH:,} characters, without control codes")
+    return " ".join(text.split())
+
+
+def _currency(text: str) -> str | None:
+    text = unicodedata.normalize("NFKC", text)
+    if text in HUNDREDTHS:
+        return text
+    if text.upper() in _NOT_CODES:
+        return None
+    if text.upper() == "GBP" and text != "GBP":
+        raise ValueError("could be pounds or pence; write GBP or GBp")
+    # A small last letter, as in USd, is the market's sign for hundredths.
+    if not re.fullmatch("[A-Z]{3}|[A-Za-z][a-z]{2}", text):
+        raise ValueError(
+            "is not a currency code; write one such as USD, or GBp, GBX, ZAc or ILA for hundredths"
+        )
+    return text.upper()
+
+
+def _country(text: str) -> str:
+    text = _name(unicodedata.normalize("NFKC", text))
+    return text.upper() if len(text) == 2 else text
+
+
+def _pair(text: str) -> str:
+    pair = currency_pair(unicodedata.normalize("NFKC", text))
+    if not pair or pair[:3] == pair[3:] or pair[:3] in HUNDREDTHS or pair[3:] in HUNDREDTHS:
+        raise ValueError(
+            "is not a pair of two whole currencies; write one such as EURUSD, for dollars per euro"
+        )
+    return pair
+
+
+def _action_type(text: str) -> str:
+    word = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).lower().replace("ization", "isation")
+    for known in actions.KINDS:
+        if word == known.replace("_", ""):
+            return known
+    raise ValueError(f"is not a type of action; the types are {', '.join(actions.KINDS)}")
+
+
+def _flag(text: str) -> str | None:
+    if text.upper() in _NOT_CODES:
+        return None
+    if flag := _FLAGS.get(unicodedata.normalize("NFKC", text).lower()):
+        return flag
+    raise ValueError("must be true, false or blank")
+
+
+_READERS: Mapping[str, Callable[[str], str | None]] = {
+    "currency": _currency,
+    "country": _country,
+    "pair": _pair,
+    "type": _action_type,
+    "weapons": _flag,
+    "reason": _reason,
+}

@@ -1,0 +1,147 @@
+"""Reads the columns of numbers in a file. One decimal mark holds for all of them."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import polars as pl
+
+from tickdex.files.options import DecimalMark
+from tickdex.files.rows import Rows
+
+BLANKS = (
+    "",
+    ".",
+    "-",
+    "--",
+    "\u2013",
+    "\u2014",
+    "n/a",
+    "#n/a",
+    "#n/a n/a",
+    "n.a.",
+    "na",
+    "nd",
+    "null",
+    "none",
+)
+
+# No value of these reaches a thousand, so a lone mark in one is the decimal mark.
+_SMALL = frozenset({"percent", "weight", "green_share", "coal_mining_share"})
+_PLAIN_FORMS = {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x41)} | {
+    "\u2212": "-",
+    "\u2019": "'",
+    "\u00a0": " ",
+    "\u202f": " ",
+    "\u2009": " ",
+}
+_EITHER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_EXPONENT = r"^[+-]?[0-9]+(?:\.[0-9]*)?[eE][+-]?[0-9]+$"
+_MARKS: Mapping[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
+
+
+def looks_like_number(cell: str) -> bool:
+    return bool(
+        re.fullmatch(r"[-+\u2212($€£¥ ]*[.,]?\d[\d.,' \u00a0\u202f]*(?:[eE][-+]?\d+)?[)%$€£¥ ]*", cell)
+    )
+
+
+def read_numbers(rows: Rows, columns: Iterable[str], given: DecimalMark | None) -> dict[str, pl.Series]:
+    """Blanks become nulls. A percent sign is dropped, and what it means is left to the caller."""
+    numbers, texts, plain = {}, {}, set()
+    for column in columns:
+        cells = rows.frame[column]
+        numbers[column] = cells.cast(pl.Float64, strict=False)
+        if cells.dtype != pl.String:
+            continue
+        if numbers[column].null_count() == cells.null_count():
+            plain.add(column)
+        texts[column] = cells if column in plain else _bare(rows, column)
+    mark = _decimal_mark(rows, texts, given)
+    for column, text in texts.items():
+        if mark == "comma" or column not in plain:
+            numbers[column] = _parsed(rows, column, text, mark)
+    return numbers
+
+
+def _bare(rows: Rows, column: str) -> pl.Series:
+    """Without the signs that this column may carry, and with nulls for blanks."""
+    text = pl.col(column).str.replace_many(_PLAIN_FORMS).str.strip_chars().str.strip_chars_end("\0")
+    if column in _SMALL:
+        text = text.str.replace(r" ?%$", "")
+    elif (rows.kind, column) == ("prices", "price"):
+        text = text.str.replace(r"^[$€£¥] ?| ?[$€£¥]$", "")
+    bare = rows.frame.select(text.str.replace(r"^\(([^-+]+)\)$", "-$1")).to_series()
+    return bare.set(bare.str.to_lowercase().is_in(BLANKS), None)
+
+
+def _pattern(mark: DecimalMark) -> str:
+    decimal, group = (re.escape(each) for each in _MARKS[mark])
+    grouped = "|".join(rf"[1-9][0-9]{{0,2}}(?:{each}[0-9]{{3}})+" for each in (group, " ", "'"))
+    lakhs = r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}" if mark == "point" else ""
+    return rf"^[+-]?(?:(?:[0-9]+|{grouped}{lakhs})(?:{decimal}[0-9]*)?|{decimal}[0-9]+)(?:[eE][+-]?[0-9]+)?$"
+
+
+def _shows(text: pl.Series, mark: DecimalMark, *, small: bool = False) -> pl.Series:
+    """True where a cell reads with this mark and not with the other."""
+    other: DecimalMark = "comma" if mark == "point" else "point"
+    shows = text.str.contains(_pattern(mark)) & ~text.str.contains(f"{_pattern(other)}|{_EXPONENT}")
+    return (
+        shows | (text.str.contains(_EITHER) & text.str.contains(_MARKS[mark][0], literal=True))
+        if small
+        else shows
+    )
+
+
+def _evidence(texts: Mapping[str, pl.Series]) -> DecimalMark | None:
+    """The mark that most cells show. A cell that shows the other one is refused when it is read."""
+    for length in (1000, None):
+        votes = {
+            mark: sum(
+                _shows(text.slice(0, length), mark, small=name in _SMALL).sum()
+                for name, text in texts.items()
+            )
+            for mark in _MARKS
+        }
+        if any(votes.values()):
+            return max(votes, key=lambda mark: votes[mark])
+    return None
+
+
+def _decimal_mark(rows: Rows, texts: Mapping[str, pl.Series], given: DecimalMark | None) -> DecimalMark:
+    shown = _evidence(texts)
+    standard = rows.grid.separator == ","
+    if shown == "point" and standard:
+        return shown
+    if mark := given or shown:
+        return mark
+    for column, text in texts.items():
+        if (either := text.str.contains(_EITHER)).any():
+            if mark := _evidence({each.name: each for each in rows.others if each.dtype == pl.String}):
+                return mark
+            if standard:
+                either &= text.str.contains(",", literal=True)
+            problem = "could have a decimal mark or a thousands mark; pass --decimal point or --decimal comma"
+            rows.refuse(column, either, problem)
+    return "point"
+
+
+def _parsed(rows: Rows, column: str, text: pl.Series, mark: DecimalMark) -> pl.Series:
+    scale = None
+    if column in ("volume", "open_interest") and text.str.contains("[KMB]$").any():
+        scale = text.str.extract("([KMB])$").replace_strict({"K": 1e3, "M": 1e6, "B": 1e9}, default=1.0)
+        text = text.str.replace("([0-9])[KMB]$", "$1")
+    decimal, group = _MARKS[mark]
+    # A workbook's own numbers come with an exponent, whatever mark its text uses.
+    machine = text.str.contains(f"{_EXPONENT}|(?i)^[+-]?(?:nan|inf|infinity)$")
+    wrong = ~(machine | text.str.contains(_pattern(mark)))
+    if wrong.any():
+        marked = looks_like_number(cell := text.filter(wrong)[0]) and re.fullmatch(r"[-+\d.,' ]+", cell)
+        problem = (
+            f"does not fit this file's decimal {mark}; correct it" if marked else "is not a plain number"
+        )
+        rows.refuse(
+            column, wrong, problem if marked else f"{problem}; write one such as 1234.5, without a unit"
+        )
+    digits = text.str.replace_many({group: "", " ": "", "'": "", decimal: "."})
+    numbers = text.zip_with(machine.fill_null(True), digits).cast(pl.Float64)
+    return numbers if scale is None else (numbers * scale).round(6)

@@ -1,0 +1,45 @@
+"""The data rows of one file under its table's column names, and messages that point at one of them."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from tickdex.errors import TickdexError
+from tickdex.files.grid import LINE, Grid
+from tickdex.files.text import UNDECODED
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`frame` holds cells as they were written, and `LINE`. `others` holds the columns that are not used.
+
+    In a `sparse` file, a wide table or a single series, a blank is an ordinary day without a value.
+    `in_percent` names the columns whose heading says so.
+    """
+
+    kind: str
+    grid: Grid
+    frame: pl.DataFrame
+    others: pl.DataFrame = field(default_factory=pl.DataFrame)
+    sparse: bool = False
+    in_percent: frozenset[str] = frozenset()
+
+    def describe(self, column: str, where: pl.Series, problem: str) -> str:
+        """About the first row `where` is true."""
+        row = self.frame.filter(where).sort(LINE, maintain_order=True).row(0, named=True)
+        cell = "" if row.get(column) is None else str(row[column]).strip().removesuffix("e0")
+        if UNDECODED in cell:
+            problem = "is not UTF-8 text; save the file as UTF-8, or name its code page: --encoding cp1252"
+        return f"{self.grid.place} {row[LINE]}: {column} {shown(cell) + ' ' if cell else ''}{problem}"
+
+    def refuse(self, column: str, where: pl.Series, problem: str) -> None:
+        if where.any():
+            raise TickdexError(self.describe(column, where, problem))
+
+    def refusal(self, column: str, cell: str, problem: str) -> TickdexError:
+        return TickdexError(self.describe(column, self.frame[column] == cell, problem))
+
+
+def shown(text: str) -> str:
+    """Short, on one line and free of control characters."""
+    return repr(text if len(text) <= 40 else text[:40] + "…")

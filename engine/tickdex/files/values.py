@@ -1,0 +1,142 @@
+"""Turns a file's rows into its table's types, and refuses values that cannot be right."""
+
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from tickdex.errors import TickdexError
+from tickdex.files.dates import read_dates
+from tickdex.files.grid import LINE
+from tickdex.files.kinds import SERIES, required
+from tickdex.files.labels import read_labels
+from tickdex.files.numbers import read_numbers
+from tickdex.files.options import ReadOptions
+from tickdex.files.rows import Rows
+from tickdex.market.actions import Action
+from tickdex.market.tables import TABLES
+
+# Futures indices hold several times their value, so only a weight past these is remarked on, or refused.
+UNUSUAL_WEIGHT, MAX_WEIGHT = 3, 10
+
+_FRACTIONS = ("weight", "green_share", "coal_mining_share")
+_POSITIVE = {"prices": "price", "fx": "rate", "composition": "shares", "actions": "ratio"}
+_SIGNED = ("weight", "percent")
+
+
+def typed(rows: Rows, options: ReadOptions, warnings: list[str]) -> pl.DataFrame:
+    """All of the table's columns, and `LINE`."""
+    table = TABLES[rows.kind]
+    empty = table.frame().with_columns(pl.lit(0, pl.UInt32).alias(LINE))
+    if rows.frame.is_empty():
+        # Having no actions or disruptions is ordinary. Having no prices is a failed export.
+        if rows.kind not in ("actions", "disruptions", "withholding"):
+            warnings.append(f"{rows.grid.name}: there are no rows below the header")
+        return empty
+    present = {column: kind for column, kind in table.columns.items() if column in rows.frame.columns}
+    columns = read_numbers(
+        rows, [column for column, kind in present.items() if kind is float], options.decimal
+    )
+    for column, kind in present.items():
+        if kind is date:
+            columns[column] = read_dates(rows, column, options.date_order, warnings)
+        elif kind is not float:
+            labels = read_labels(rows, column)
+            columns[column] = labels == "true" if kind is bool else labels
+    frame = pl.DataFrame({**columns, LINE: rows.frame[LINE]})
+    frame = frame.select(
+        pl.col(column) if column in frame.columns else pl.lit(None, dtype).alias(column)
+        for column, dtype in empty.schema.items()
+    )
+    frame = frame.with_columns(
+        _checked_numbers(rows, column, frame[column], warnings)
+        for column, kind in present.items()
+        if kind is float
+    )
+    rows, frame = _without_gaps(rows, frame, warnings)
+    for column in ("date", "symbol") if rows.kind == "universe" else required(rows.kind):
+        rows.refuse(column, frame[column].is_null(), "is blank; fill it in, or remove the row")
+    if rows.kind == "actions":
+        _check_actions(rows, frame)
+    elif rows.kind == "weights":
+        _check_weights(rows, frame, warnings)
+    elif "percent" in frame.columns:
+        _check_percents(rows, frame["percent"], warnings)
+    return frame
+
+
+def _checked_numbers(rows: Rows, column: str, numbers: pl.Series, warnings: list[str]) -> pl.Series:
+    if not numbers.is_finite().all():
+        if rows.sparse or rows.kind == "universe" or column not in required(rows.kind):
+            numbers = numbers.fill_nan(None)
+        rows.refuse(column, ~numbers.is_finite(), "is not a finite number; correct it, or remove the row")
+    if column == _POSITIVE.get(rows.kind):
+        rows.refuse(column, numbers <= 0, "must be above zero; correct it, or remove the row")
+    elif column not in _SIGNED:
+        rows.refuse(column, numbers < 0, "cannot be negative; correct it")
+    if column in _FRACTIONS and (marked := _marked_percent(rows, column) & numbers.is_not_null()).any():
+        warnings.append(rows.describe(column, marked, "is in percent, so it and its like are divided by 100"))
+        # Rounding makes 7.1% the same number as 0.071.
+        numbers = (numbers / 100).round_sig_figs(15).zip_with(marked, numbers)
+    if column in _FRACTIONS and column != "weight":
+        rows.refuse(column, numbers > 1, "looks like a percentage; write a fraction such as 0.25, or 25%")
+    return numbers
+
+
+def _marked_percent(rows: Rows, column: str) -> pl.Series:
+    signed = rows.frame[column].cast(pl.String).str.contains("[%\uff05]").fill_null(False)
+    # Under "Weight (%)", a workbook may hold 25, or 0.25 shown as 25%.
+    if column in rows.in_percent and rows.grid.has_percent_format:
+        raise TickdexError(
+            f"{rows.grid.name}: {column} may be in percent or only shown so; save the sheet as CSV"
+        )
+    return signed | (column in rows.in_percent)
+
+
+def _without_gaps(rows: Rows, frame: pl.DataFrame, warnings: list[str]) -> tuple[Rows, pl.DataFrame]:
+    """A series may miss a day. A basket may not miss a member's shares."""
+    if not (rows.sparse or rows.kind in ("prices", "fx", "rates")):
+        return rows, frame
+    value = SERIES[rows.kind][1]
+    gaps = frame[value].is_null()
+    if not gaps.any():
+        return rows, frame
+    if gaps.all():
+        raise TickdexError(f"{rows.grid.name}: every {value} is blank; export the file again")
+    if not rows.sparse:
+        warnings.append(rows.describe(value, gaps, f"is blank; rows left out for that: {gaps.sum():,}"))
+    return replace(rows, frame=rows.frame.filter(~gaps)), frame.filter(~gaps)
+
+
+def _check_actions(rows: Rows, frame: pl.DataFrame) -> None:
+    for *terms, line in frame.iter_rows():
+        try:
+            Action(*terms).check()
+        except TickdexError as error:
+            raise TickdexError(f"{rows.grid.place} {line}: {error}") from None
+
+
+def _check_weights(rows: Rows, frame: pl.DataFrame, warnings: list[str]) -> None:
+    bare = ~_marked_percent(rows, "weight")
+    sizes = frame["weight"].abs()
+    totals = frame.select(pl.col("weight").sum().over("date", "index")).to_series()
+    remedy = "weights are fractions, so write 0.25 or 25% for a quarter"
+    rows.refuse("weight", bare & (sizes > MAX_WEIGHT), f"looks like a percentage; {remedy}")
+    rows.refuse(
+        "weight", bare & (totals.abs() > 50), f"and the others of its day look like percentages; {remedy}"
+    )
+    if (large := bare & (sizes > UNUSUAL_WEIGHT)).any():
+        warnings.append(
+            rows.describe("weight", large, f"is taken as leverage, not as a percentage; {remedy}")
+        )
+
+
+def _check_percents(rows: Rows, percents: pl.Series, warnings: list[str]) -> None:
+    small = (percents != 0) & (percents.abs() < 1).all()
+    if rows.grid.has_percent_format:
+        problem = "may be a cell shown as a percentage, which holds a hundredth of it; save the sheet as CSV"
+        rows.refuse("percent", small, problem)
+    if rows.kind == "withholding":
+        rows.refuse("percent", (percents < 0) | (percents > 100), "must be from 0 to 100")
+        if small.any():
+            warnings.append(rows.describe("percent", small, "looks like a fraction; 30% is written 30"))
