@@ -146,6 +146,10 @@ class MarketData:
         baskets = self.compositions.get(index, ())
         return baskets[bisect_right(baskets, after, key=_DATE) : bisect_right(baskets, through, key=_DATE)]
 
+    @cached_property
+    def universe_dates(self) -> frozenset[date]:
+        return frozenset(self.tables["universe"]["date"].unique())
+
     def universe(self, day: date) -> pl.DataFrame:
         return self.tables["universe"].filter(pl.col("date") == day).sort("symbol")
 

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, ClassVar, TypeVar
 
-import numpy as np
 from pydantic import Field
 
 from tickdex.errors import MissingDataError
 from tickdex.market.data import Composition
-from tickdex.market.series import NO_DAY, Quotes
 from tickdex.market.times import ONE_DAY
 from tickdex.rulebooks.adjustment import Adjusted, Replacement, Variant, adjust, rounded_divisor
 from tickdex.rulebooks.basket import Basket, follow
@@ -42,12 +40,11 @@ class Divisor(Method):
 
     def start(self, day: Day) -> Close[Any]:
         market = self.market(day, day.date)
-        given = compositions(day, self.basket_ids(day), date.min, day.date)
-        if not given:
+        basket = last_given(market, self.basket_ids(day))
+        if basket is None:
             raise MissingDataError(
                 f"no basket on or before {day.date}; add rows for {day.definition.id} to composition.csv"
             )
-        basket = follow(market, basket_from(day, *given[-1]), given[-1][1].date, day.date)
         value = closing_value(market, basket)
         return self.first_close(day, value, DivisorState(basket, self.first_divisor(day, value)))
 
@@ -120,8 +117,7 @@ class Divisor(Method):
 def closing_value(market: StockMarket, basket: Basket) -> float:
     """sum(shares * price * fx) at today's close, with each fallback reported."""
     prices = market.prices(basket.symbols, market.day.date)
-    closed = np.where(prices.adjusted, NO_DAY, prices.days)
-    market.day.report_stand_ins(basket.symbols, Quotes(prices.values, closed))
+    market.report_stand_ins(basket.symbols, prices)
     return float((basket.quantities * prices.values * market.fx(basket.symbols)).sum())
 
 
@@ -135,15 +131,22 @@ def compositions(day: Day, ids: Sequence[str], after: date, through: date) -> li
     return [found[dated] for dated in sorted(found)]
 
 
-def basket_from(day: Day, index: str, composition: Composition) -> Basket:
+def _basket_from(day: Day, index: str, composition: Composition) -> Basket:
     day.read("composition", index, composition.date)
     return Basket.of(zip(composition.symbols, composition.shares, strict=True))
+
+
+def last_given(market: StockMarket, ids: Sequence[str]) -> Basket | None:
+    """The composition in force today, carried through the actions since its date."""
+    day = market.day
+    given = compositions(day, ids, date.min, day.date)
+    return follow(market, _basket_from(day, *given[-1]), given[-1][1].date, day.date) if given else None
 
 
 def given_baskets(market: StockMarket, ids: Sequence[str]) -> list[Replacement]:
     """The compositions that have come into force since the last close."""
     day = market.day
     return [
-        Replacement(each.date, basket_from(day, index, each), f"composition of {each.date}")
+        Replacement(each.date, _basket_from(day, index, each), f"composition of {each.date}")
         for index, each in compositions(day, ids, market.since, day.date)
     ]

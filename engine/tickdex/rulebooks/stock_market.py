@@ -7,6 +7,7 @@ import numpy as np
 
 from tickdex.market.actions import Action
 from tickdex.market.arrays import Bools, Floats, Ints
+from tickdex.market.series import NO_DAY, Quotes
 from tickdex.market.times import day_number, day_of
 from tickdex.rulebooks.day import Day, Read, require
 
@@ -56,6 +57,10 @@ class StockMarket:
         ]
         days[rows], adjusted[rows] = ex_dates[rows], True
         return Prices(values, days, adjusted)
+
+    def report_stand_ins(self, symbols: tuple[str, ...], prices: Prices) -> None:
+        closed = np.where(prices.adjusted, NO_DAY, prices.days)
+        self.day.report_stand_ins(symbols, Quotes(prices.values, closed))
 
     def _ex_price(self, symbol: str, close: float, after: date, through: date) -> float:
         for action in self.day.data.actions_of(symbol, after, through):

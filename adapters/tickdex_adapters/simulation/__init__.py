@@ -1,0 +1,1 @@
+"""Invented markets, for the demo, the benchmarks and the tests."""
