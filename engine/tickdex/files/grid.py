@@ -108,6 +108,9 @@ def _check_line_lengths(name: str, content: bytes) -> None:
 
 def _regular_cells(content: bytes, separator: str, width: int) -> pl.DataFrame | None:
     """At polars' speed, where every row is one line and every quote is in its proper place."""
+    # polars would take these two beginnings for zlib's.
+    if content.startswith((b"x^", b"x\x01")):
+        return None
     if b'"' in content:
         cell = rf'(?:"(?:[^"\n]|"")*"|[^"\n{separator}]*)'
         if not pl.Series([content.decode()]).str.contains(rf"\A{cell}(?:[\n{separator}]{cell})*\z").item():

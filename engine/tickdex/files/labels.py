@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 
 import polars as pl
 
-from tickdex.files.rows import Rows
-from tickdex.files.text import UNDECODED
+from tickdex.files.rows import Rows, shown
+from tickdex.files.text import FULL_WIDTH, UNDECODED
 from tickdex.market import actions
 from tickdex.market.currencies import HUNDREDTHS
 from tickdex.market.ticks import MAX_SYMBOL_LENGTH
@@ -22,23 +22,39 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), "true") | dict.fro
 )
 
 
-def read_labels(rows: Rows, column: str) -> pl.Series:
+def read_labels(rows: Rows, column: str, warnings: list[str]) -> pl.Series:
     """Blanks become nulls, and flags become "true" or "false"."""
     cells = rows.frame[column].cast(pl.String)
     read = _READERS.get(column, _name)
-    changes = {}
+    labels = {}
     for cell in cells.unique(maintain_order=True).drop_nulls():
+        text = cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(FULL_WIDTH))
         # ="0700" is how exports stop a spreadsheet from dropping the zero.
-        text = re.sub(r'^="(.*)"$', r"\1", unicodedata.normalize("NFC", cell).strip().strip("\0\u200b"))
+        text = re.sub(r'^="(.*)"$', r"\1", text.strip().strip("\0\u200b"))
         try:
             if UNDECODED in text:
                 raise ValueError
-            label = None if text in _BLANKS else read(text)
+            labels[cell] = None if text in _BLANKS else read(text)
         except ValueError as error:
             raise rows.refusal(column, cell, str(error)) from None
-        if label != cell:
-            changes[cell] = label
+    if read is _name:
+        _check_spellings(rows, column, labels, warnings)
+    changes = {cell: label for cell, label in labels.items() if label != cell}
     return cells.replace(changes) if changes else cells
+
+
+def _check_spellings(rows: Rows, column: str, labels: Mapping[str, str | None], warnings: list[str]) -> None:
+    """One row that spells its index another way would leave the basket without a word."""
+    spellings: dict[str, str] = {}
+    for cell, label in labels.items():
+        if label and (first := spellings.setdefault(label.casefold().rstrip("."), label)) != label:
+            problem = f"is also written {shown(first)} in this file; if they are one, spell them alike"
+            refusal = rows.refusal(column, cell, problem)
+            # BP is listed in New York and BP. in London, and a small p marks a preferred share.
+            if column != "symbol":
+                raise refusal
+            warnings.append(str(refusal))
+            return
 
 
 def currency_pair(text: str) -> str | None:
@@ -62,7 +78,6 @@ def _reason(text: str) -> str:
 
 
 def _currency(text: str) -> str | None:
-    text = unicodedata.normalize("NFKC", text)
     if text in HUNDREDTHS:
         return text
     if text.upper() in _NOT_CODES:
@@ -78,12 +93,12 @@ def _currency(text: str) -> str | None:
 
 
 def _country(text: str) -> str:
-    text = _name(unicodedata.normalize("NFKC", text))
+    text = _name(text)
     return text.upper() if len(text) == 2 else text
 
 
 def _pair(text: str) -> str:
-    pair = currency_pair(unicodedata.normalize("NFKC", text))
+    pair = currency_pair(text)
     if not pair or pair[:3] == pair[3:] or pair[:3] in HUNDREDTHS or pair[3:] in HUNDREDTHS:
         raise ValueError(
             "is not a pair of two whole currencies; write one such as EURUSD, for dollars per euro"
@@ -92,7 +107,7 @@ def _pair(text: str) -> str:
 
 
 def _action_type(text: str) -> str:
-    word = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text)).lower().replace("ization", "isation")
+    word = re.sub(r"[\W_]", "", text).lower().replace("ization", "isation")
     for known in actions.KINDS:
         if word == known.replace("_", ""):
             return known
@@ -102,7 +117,7 @@ def _action_type(text: str) -> str:
 def _flag(text: str) -> str | None:
     if text.upper() in _NOT_CODES:
         return None
-    if flag := _FLAGS.get(unicodedata.normalize("NFKC", text).lower()):
+    if flag := _FLAGS.get(text.lower()):
         return flag
     raise ValueError("must be true, false or blank")
 

@@ -7,6 +7,7 @@ import polars as pl
 
 from tickdex.files.options import DecimalMark
 from tickdex.files.rows import Rows
+from tickdex.files.text import FULL_WIDTH
 
 BLANKS = (
     "",
@@ -27,7 +28,7 @@ BLANKS = (
 
 # No value of these reaches a thousand, so a lone mark in one is the decimal mark.
 _SMALL = frozenset({"percent", "weight", "green_share", "coal_mining_share"})
-_PLAIN_FORMS = {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x41)} | {
+_PLAIN_FORMS = {chr(wide): chr(code) for wide, code in FULL_WIDTH.items()} | {
     "\u2212": "-",
     "\u2019": "'",
     "\u00a0": " ",

@@ -37,7 +37,7 @@ class Rows:
             raise TickdexError(self.describe(column, where, problem))
 
     def refusal(self, column: str, cell: str, problem: str) -> TickdexError:
-        return TickdexError(self.describe(column, self.frame[column] == cell, problem))
+        return TickdexError(self.describe(column, self.frame[column].cast(pl.String) == cell, problem))
 
 
 def shown(text: str) -> str:

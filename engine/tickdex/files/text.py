@@ -11,6 +11,8 @@ SEPARATORS = (",", ";", "\t", "|")
 SAMPLE_LINES = 60
 # Stands for a byte that the encoding does not explain. It only matters in a cell that is used.
 UNDECODED = "\ufffd"
+# East Asian keyboards type letters and digits of their own.
+FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,8 +43,10 @@ def as_utf8(content: bytes, code_page: str | None = None) -> bytes:
             text = content.decode(encoding or code_page or "utf-8", "replace")
         except (LookupError, ValueError):
             raise TickdexError(f"{code_page!r} is not a known --encoding; try cp1252 or latin-1") from None
+        content = text.encode(errors="replace")
+    if not content.isascii():
         # Files that were joined end to end keep their marks.
-        content = text.replace("\ufeff", "").encode(errors="replace")
+        content = content.replace(codecs.BOM_UTF8, b"")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content

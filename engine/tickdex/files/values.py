@@ -41,7 +41,7 @@ def typed(rows: Rows, options: ReadOptions, warnings: list[str]) -> pl.DataFrame
         if kind is date:
             columns[column] = read_dates(rows, column, options.date_order, warnings)
         elif kind is not float:
-            labels = read_labels(rows, column)
+            labels = read_labels(rows, column, warnings)
             columns[column] = labels == "true" if kind is bool else labels
     frame = pl.DataFrame({**columns, LINE: rows.frame[LINE]})
     frame = frame.select(
