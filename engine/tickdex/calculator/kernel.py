@@ -1,0 +1,218 @@
+"""Turns log entries into level messages. It has no clock and no I/O: its output is a function of the log."""
+
+import hashlib
+from collections import defaultdict
+from operator import itemgetter
+from typing import Any, Self
+
+import numpy as np
+import orjson
+
+from tickdex.calculator import prices
+from tickdex.calculator.cohort import HEARTBEAT_MS, IDLE_GRID_MS, Cohort, Track
+from tickdex.calculator.gate import Gate
+from tickdex.calculator.matrix import Row
+from tickdex.calculator.prices import NO_TRADES, Prices, Trades
+from tickdex.market.arrays import Ints
+from tickdex.market.ticks import Ticks
+from tickdex.market.times import NS_PER_MS, iso
+from tickdex.stream.book import Output, Snapshot
+from tickdex.stream.client import START
+from tickdex.stream.entries import Announcement, Entry, Guards, Level, Orders, Portfolio, Recorded
+
+# The receipt for the guards. No index id can look like it.
+GUARDS = ":guards"
+
+_NOT_RECEIVED = np.empty(0, np.int64)
+
+
+def digest(order: bytes | Guards) -> str:
+    """What a receipt says of an opening or of the guards."""
+    encoded = order if isinstance(order, bytes) else orjson.dumps(order, option=orjson.OPT_SORT_KEYS)
+    return hashlib.sha256(encoded).hexdigest()[:24] if encoded else ""
+
+
+class Kernel:
+    def __init__(self, book: str) -> None:
+        self.book = book
+        self.position = START
+        self.clock_ms = 0
+        self.prices = Prices()
+        self.gate = Gate(self.prices)
+        self.tracks: dict[str, Track] = defaultdict(Track)
+        self._rows: dict[str, Row] = {}
+        self._cohorts: list[Cohort] | None = None
+        self._unsaved: dict[str, bytes] = {}
+        self._moved_ms = 0
+
+    def apply(self, entry: Entry, output: Output) -> None:
+        """Adds what `entry` publishes to `output`."""
+        body, now_ms = entry.body, max(entry.time_ms, self.clock_ms)
+        if isinstance(body, Recorded):
+            self.clock_ms = self.clock_ms or int(body.received_ms.min(initial=now_ms))
+            trades, kept = self._admit(body.ticks)
+            self._advance(now_ms, trades, np.clip(body.received_ms[kept], self.clock_ms, now_ms), output)
+        else:
+            if now_ms - self.clock_ms > HEARTBEAT_MS:
+                # Not even a pulse was written, so nothing was running. Levels are not made up for that time.
+                if self.clock_ms:
+                    self._advance(self.clock_ms + HEARTBEAT_MS, NO_TRADES, _NOT_RECEIVED, output)
+                self.clock_ms = now_ms
+            trades = self._admit(body)[0] if isinstance(body, Ticks) else NO_TRADES
+            self._advance(now_ms, trades, np.full(len(trades), now_ms), output)
+            if isinstance(body, Orders) and body.book == self.book:
+                self._obey(body, output)
+        if len(self.prices) > prices.MAX_SYMBOLS:
+            self.prices.forget_all_but(
+                np.concatenate([self.gate.needed(), *(r.watched for r in self._rows.values())])
+            )
+            self.gate.drop_forgotten_holds()
+        if self.gate.holds_changed:
+            output.holds, self.gate.holds_changed = self._holds(), False
+        self.position = entry.position
+
+    def next_pulse_ms(self) -> int:
+        """When the clock must next move for levels to go out on time, if nothing else moves it."""
+        moments = [self.clock_ms + -self.clock_ms % IDLE_GRID_MS]
+        for cohort in self._compiled():
+            moment = cohort.next_moment_ms(self._moved_ms)
+            if moment is not None and moment >= self.clock_ms:
+                moments.append(moment)
+        return min(moments) + 1
+
+    def snapshot(self) -> Snapshot:
+        """It holds only the openings that have changed since the last one."""
+        state = {
+            "clock_ms": self.clock_ms,
+            "traded": self.prices.traded(),
+            "guards": self.gate.guards,
+            "holds": self.gate.holds,
+            "tracks": self.tracks,
+        }
+        openings, self._unsaved = self._unsaved, {}
+        return Snapshot(self.position, orjson.dumps(state), openings)
+
+    @classmethod
+    def restored(cls, book: str, snapshot: Snapshot | None) -> Self:
+        kernel = cls(book)
+        if snapshot:
+            state = orjson.loads(snapshot.state)
+            kernel.position = snapshot.position
+            kernel.clock_ms = kernel._moved_ms = state["clock_ms"]
+            kernel.prices.restore(state["traded"])
+            kernel.gate.restore(state["guards"], state["holds"])
+            kernel.tracks.update({index: Track(**track) for index, track in state["tracks"].items()})
+            for index, opening in snapshot.openings.items():
+                kernel._rows[index] = Row.of(Portfolio.decode(opening), kernel.prices)
+        return kernel
+
+    def _compiled(self) -> list[Cohort]:
+        if self._cohorts is None:
+            by_interval: dict[int, dict[str, Row]] = defaultdict(dict)
+            for index, row in sorted(self._rows.items()):
+                if row.portfolio.date > self.tracks[index].closed:
+                    by_interval[row.portfolio.interval_ms][index] = row
+            self._cohorts = [
+                Cohort(ms, rows, self.tracks, self.prices) for ms, rows in sorted(by_interval.items())
+            ]
+            self.gate.refer_to(each for cohort in self._cohorts for each in cohort.matrix.references)
+        return self._cohorts
+
+    def _admit(self, ticks: Ticks) -> tuple[Trades, Any]:
+        self._compiled()
+        return self.gate.admit(ticks)
+
+    def _advance(self, until_ms: int, trades: Trades, received_ms: Ints, output: Output) -> None:
+        if not len(trades) and self._cohorts is None and until_ms == self.clock_ms:
+            return
+        cohorts = self._compiled()
+        due = [
+            each
+            for cohort in cohorts
+            for each in cohort.advance(self.clock_ms, until_ms, trades, received_ms)
+        ]
+        if len(cohorts) > 1:
+            due.sort(key=itemgetter(0))
+        stamped_ms, stamp = None, ""
+        for time_ms, index, level, stale, held in due:
+            if time_ms != stamped_ms:
+                stamped_ms, stamp = time_ms, iso(time_ms)
+            track, portfolio = self.tracks[index], self._rows[index].portfolio
+            track.seq += 1
+            track.date, track.level, track.time_ms = portfolio.date, level, time_ms
+            output.latest[index] = message = {
+                "index": index,
+                "seq": track.seq,
+                "kind": portfolio.kind,
+                "date": portfolio.date,
+                "time": stamp,
+                "level": level,
+                "stale": stale,
+                "held": held,
+            }
+            output.levels.append(message)
+        if len(trades):
+            self.prices.apply(trades)
+            self._moved_ms = until_ms
+        self.clock_ms = until_ms
+
+    def _obey(self, orders: Orders, output: Output) -> None:
+        for announcement in orders.announcements:
+            self._announce(announcement, output)
+        for index, opening in orders.openings.items():
+            self._open(index, opening, orders.revision)
+        for index in (*orders.openings, *(each.level["index"] for each in orders.announcements)):
+            output.receipts[index] = {
+                "opening": self.tracks[index].digest,
+                "announced": self.tracks[index].announced,
+            }
+        if orders.guards:
+            self.gate.configure(orders.guards)
+            output.receipts[GUARDS] = digest(orders.guards)
+        self._moved_ms = self.clock_ms
+        released = self.gate.release(orders.releases)
+        if len(released):
+            self._advance(self.clock_ms, released, np.full(len(released), self.clock_ms), output)
+
+    def _announce(self, announcement: Announcement, output: Output) -> None:
+        index, day = announcement.level["index"], announcement.level["date"]
+        track = self.tracks[index]
+        if announcement.number <= track.announced:
+            return
+        track.seq += 1
+        track.announced, track.closed = announcement.number, max(track.closed, day)
+        message: Level = {"index": index, "seq": track.seq} | announcement.level
+        output.levels.append(message)
+        if day >= track.date:  # A correction of an earlier day is not the current level.
+            track.date, track.level = day, None
+            output.latest[index] = message
+        self._cohorts = None
+
+    def _open(self, index: str, opening: bytes, revision: int) -> None:
+        track = self.tracks[index]
+        if revision < track.revision:
+            return
+        track.revision = revision
+        if (new := digest(opening)) != track.digest:
+            track.digest, self._unsaved[index], self._cohorts = new, opening, None
+            if opening:
+                self._rows[index] = Row.of(Portfolio.decode(opening), self.prices)
+            else:
+                del self._rows[index]
+
+    def _holds(self) -> list[dict[str, Any]]:
+        """Those that matter to an index of this book."""
+        symbols = sorted(self.gate.holds)
+        watched = np.concatenate([_NOT_RECEIVED, *(cohort.matrix.watched for cohort in self._compiled())])
+        matters = np.isin(self.prices.numbers(symbols), watched)
+        return [
+            {
+                "symbol": symbol,
+                "price": hold.price,
+                "standing": hold.standing,
+                "time": iso(hold.time_ns // NS_PER_MS),
+                "confirmations": hold.confirmations,
+            }
+            for symbol, shown in zip(symbols, matters, strict=True)
+            if shown and (hold := self.gate.holds[symbol])
+        ]
