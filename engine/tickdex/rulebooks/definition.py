@@ -72,6 +72,9 @@ class Definition(Config):
         """The zone in which this index's days turn over."""
         return self.window.zone if self.window else self.close.zone or "UTC"
 
+    def back_tested(self, day: date) -> bool:
+        return self.live is not None and day < self.live
+
     def ends_ms(self, day: date) -> int:
         return (
             self.window.bounds_ms(day)[1] if self.window else min(self._due_ms(day), self._midnight_ms(day))

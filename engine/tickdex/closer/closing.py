@@ -1,0 +1,218 @@
+"""Closes the open days of the record: decides whether each may close yet, and commits it exactly once."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cache
+
+import polars as pl
+
+from tickdex.closer.days import Outcome, past_the_data
+from tickdex.closer.last_trades import Traded, lacking_closes, last_trades, with_last_trades
+from tickdex.closer.messages import close_message
+from tickdex.closer.standing import Standing
+from tickdex.errors import MissingDataError, TickdexError, UnavailableError
+from tickdex.market.times import DAY_MS, iso, local_date
+from tickdex.record import closes, inputs, outbox
+from tickdex.record.database import Unchanged
+from tickdex.rulebooks.close import Close
+from tickdex.rulebooks.day import Day
+
+log = logging.getLogger(__name__)
+
+# Days per transaction in a backfill.
+_BATCH = 500
+# How long after its deadline --use-fallbacks alone still closes a day that has no data at all.
+_RECENT_MS = DAY_MS
+
+
+@dataclass(frozen=True)
+class Request:
+    """With no `indices`, all of them. With no `through`, every day that has ended.
+
+    `scheduled_since_ms` marks the scheduler's own requests with the time at which it started.
+    """
+
+    actor: str
+    now_ms: int
+    indices: Sequence[str] = ()
+    through: date | None = None
+    use_fallbacks: bool = False
+    early: bool = False
+    confirmed: bool = False
+    dry_run: bool = False
+    scheduled_since_ms: int | None = None
+
+
+@dataclass(frozen=True)
+class Result:
+    """One day of one index. With `waits_for` it stays open, and `outcome` is what it would have been.
+
+    `failed` means that waiting alone will not help.
+    """
+
+    index: str
+    date: date
+    outcome: Outcome | None = None
+    previous_level: float | None = None
+    waits_for: str | None = None
+    failed: bool = False
+
+
+def close_days(
+    standing: Standing,
+    request: Request,
+    traded: Callable[[], Traded] = dict,
+    on_result: Callable[[Result], None] = lambda _: None,
+) -> Standing:
+    """Reports each result once it is committed, and gives the record as it then stands.
+
+    Closers that race both calculate, and the second finds at its commit that it has nothing left to do.
+    """
+    traded = cache(traded)
+    stopped: set[str] = set()
+    while True:
+        standing = standing.refreshed()
+        run = _Run(standing, request, traded, set(stopped))
+        results = []
+        for result in run.results():
+            results.append(result)
+            if len(results) == _BATCH and not request.dry_run:
+                break
+        if request.dry_run or _commit(standing, request, results, run.trades):
+            for result in results:
+                on_result(result)
+            stopped |= {result.index for result in results if result.waits_for}
+            if request.dry_run or len(results) < _BATCH:
+                return standing.refreshed()
+
+
+class _Run:
+    """Calculates from one revision, in memory."""
+
+    def __init__(
+        self, standing: Standing, request: Request, traded: Callable[[], Traded], stopped: set[str]
+    ) -> None:
+        self.trades: list[pl.DataFrame] = []
+        self._request, self._traded, self._stopped = request, traded, stopped
+        self._calculation = standing.calculation()
+        chosen = standing.indices.with_underlyings(request.indices or standing.indices)
+        self._done = {index: standing.done(index) for index in chosen}
+
+    def results(self) -> Iterator[Result]:
+        request = self._request
+        # No zone's date is more than a day ahead of UTC's.
+        horizon = local_date(request.now_ms, "UTC") + timedelta(days=1)
+        through = min(request.through or horizon, horizon + timedelta(days=14))
+        for on, index in self._calculation.days(dict(self._done), through):
+            if index in self._stopped:
+                continue
+            result = self._attempt(index, on)
+            if result is None or result.waits_for:
+                self._stopped.add(index)
+            else:
+                self._done[index] = on
+                if isinstance(result.outcome, Close):
+                    self._calculation.history.add(index, result.outcome)
+            if result:
+                yield result
+
+    def _attempt(self, index: str, on: date) -> Result | None:
+        """None for a day whose time has simply not come."""
+        request, definition = self._request, self._calculation.indices.on(index, on)
+        ended = request.now_ms > definition.ends_ms(on)
+        if request.scheduled_since_ms is not None and request.now_ms <= definition.due_ms(on):
+            return None
+        if not ended:
+            begun = local_date(request.now_ms, definition.zone) >= on
+            if not request.through and not (begun and (request.early or request.dry_run)):
+                return None
+            if not begun:
+                return Result(index, on, waits_for="the day has not begun", failed=True)
+        for underlying in sorted(self._calculation.indices.underlyings(index)):
+            if self._calculation.next_day(underlying, self._done[underlying]) <= on:
+                return Result(index, on, waits_for=f"the close of {underlying}")
+        try:
+            day, outcome = self._close(index, on, keep_trades=ended or request.early or request.dry_run)
+            previous = self._calculation.previous(day)
+        except UnavailableError:
+            raise
+        except TickdexError as error:
+            cause = str(error).removeprefix(f"{index} on {on}: ")
+            return Result(index, on, waits_for=cause, failed=not isinstance(error, MissingDataError))
+        except Exception as error:
+            log.exception("the methodology of %s failed on %s", index, on)
+            return Result(index, on, waits_for=f"its methodology failed: {error!r}", failed=True)
+        level = previous.level if previous else None
+        return Result(index, on, outcome, level, self._objection(day, outcome, level, ended))
+
+    def _close(self, index: str, on: date, *, keep_trades: bool) -> tuple[Day, Outcome]:
+        day = self._calculation.day(index, on)
+        outcome = self._calculation.close(day)
+        if keep_trades and (symbols := lacking_closes(outcome)):
+            trades = last_trades(day, symbols, self._traded())
+            if len(trades):
+                self.trades.append(trades)
+                self._calculation = with_last_trades(self._calculation, trades)
+                return self._close(index, on, keep_trades=False)
+        return day, outcome
+
+    def _objection(self, day: Day, outcome: Outcome, previous: float | None, ended: bool) -> str | None:
+        request, definition = self._request, day.definition
+        if missing := [each.what for each in outcome.fallbacks if each.missing]:
+            lacks, deadline_ms = "the " + "; the ".join(missing), definition.deadline_ms(day.date)
+            if not ended and not (request.early and request.use_fallbacks):
+                return f"{lacks} (the day has not ended; --early --use-fallbacks closes it regardless)"
+            if not request.use_fallbacks:
+                if request.now_ms < deadline_ms:
+                    return f"{lacks} (until {iso(deadline_ms)}, or --use-fallbacks)"
+                # A deadline that passed with nobody watching says only that the data is not loaded yet.
+                watched = request.scheduled_since_ms is not None and request.scheduled_since_ms < deadline_ms
+                if not watched and past_the_data(day, outcome):
+                    return f"{lacks} (the data ends before this day; load it, or pass --use-fallbacks)"
+            elif (
+                not request.through
+                and request.now_ms > deadline_ms + _RECENT_MS
+                and past_the_data(day, outcome)
+            ):
+                return f"{lacks} (the data ends before this day; --use-fallbacks needs --date to go past it)"
+        tolerance = definition.close.tolerance
+        if isinstance(outcome, Close) and previous and tolerance and not request.confirmed:
+            move = outcome.level / previous - 1
+            if abs(move) > tolerance and not definition.back_tested(day.date):
+                return (
+                    f"confirmation of a {move:+.2%} move, beyond the tolerance of {tolerance:.2%} (--confirm)"
+                )
+        return None
+
+
+def _commit(standing: Standing, request: Request, results: list[Result], trades: list[pl.DataFrame]) -> bool:
+    """False, with nothing written, if another closer got there first."""
+    closed = [(each.index, each.outcome) for each in results if each.outcome and not each.waits_for]
+    if not closed and not trades:
+        return True
+    rows = [standing.row(index, outcome) for index, outcome in closed]
+    messages = [
+        close_message(standing.indices.on(index, outcome.date), outcome, request.now_ms)
+        for index, outcome in closed
+        if isinstance(outcome, Close)
+    ]
+    overrides = {
+        "--use-fallbacks": request.use_fallbacks,
+        "--early": request.early,
+        "--confirm": request.confirmed,
+    }
+    with standing.record.changing(
+        "close", request.actor, " ".join(filter(overrides.get, overrides))
+    ) as change:
+        if closes.overtaken(
+            change, standing.indices.with_underlyings(row.index for row in rows), standing.revision.id
+        ):
+            raise Unchanged
+        if trades:
+            inputs.store(change, {"last_trades": pl.concat(trades)})
+        closes.add(change, rows)
+        outbox.add(change, messages)
+        return True
+    return False

@@ -1,0 +1,45 @@
+"""A day's last trades, as stand-ins for the closes that it lacks."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import polars as pl
+
+from tickdex.closer.days import Calculation, Outcome
+from tickdex.closer.portfolios import day_start_ms
+from tickdex.market.data import MarketData
+from tickdex.market.listings import listing_of
+from tickdex.market.tables import TABLES
+from tickdex.market.times import NS_PER_MS, ONE_DAY
+from tickdex.rulebooks.day import Day
+
+# Each symbol's last price, and its time in nanoseconds.
+Traded: TypeAlias = Mapping[str, tuple[float, int]]
+
+
+def lacking_closes(outcome: Outcome) -> list[str]:
+    fallbacks = (each for each in outcome.fallbacks if each.table == "prices" and each.date == outcome.date)
+    return sorted({symbol for each in fallbacks if each.missing for symbol in each.names})
+
+
+def last_trades(day: Day, symbols: list[str], traded: Traded) -> pl.DataFrame:
+    """Those of `symbols` that last traded on the day, and whose last trade the data does not hold yet."""
+    rows: list[tuple[object, ...]] = []
+    for symbol in symbols:
+        kept = day.data.last_trades.at(symbol, day.date)
+        if symbol in traded and not (kept and kept.date == day.date):
+            listing = listing_of(symbol, day.data, day.conventions)
+            start_ms, end_ms = (
+                day_start_ms(listing, on, day.definition.zone) for on in (day.date, day.date + ONE_DAY)
+            )
+            price, time_ns = traded[symbol]
+            if start_ms <= time_ns // NS_PER_MS < end_ms:
+                rows.append((day.date, symbol, price))
+    return TABLES["last_trades"].frame(rows).with_columns(source=pl.lit("the market log"))
+
+
+def with_last_trades(calculation: Calculation, rows: pl.DataFrame) -> Calculation:
+    tables = calculation.data.tables
+    trades = pl.concat([tables["last_trades"], rows], how="diagonal")
+    return replace(calculation, data=MarketData(tables | {"last_trades": trades}))

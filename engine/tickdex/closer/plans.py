@@ -1,0 +1,126 @@
+"""What each index should be doing now: its opening, the prices that it needs, and its status."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from tickdex.closer.days import Calculation
+from tickdex.closer.portfolios import portfolio_of
+from tickdex.errors import TickdexError, UnavailableError
+from tickdex.market.rounding import round_half_up
+from tickdex.market.times import ONE_DAY, local_date
+from tickdex.rulebooks.close import NotPublished
+from tickdex.rulebooks.day import Day
+from tickdex.rulebooks.definition import Definition
+from tickdex.rulebooks.opening import CASH, Opening
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An index's next open day. `portfolio` is encoded for the log, and empty if the index must not tick.
+
+    If it has no opening, `hindrance` is the status that follows and `reason` says why.
+    """
+
+    definition: Definition
+    date: date
+    last_close: Mapping[str, Any] | None = None
+    portfolio: bytes = b""
+    renew_ms: int | None = None
+    wanted: Mapping[str, float | None] = field(default_factory=dict)
+    hindrance: str | None = None
+    reason: str | None = None
+
+    def status(self, now_ms: int, waits_for: str | None = None) -> dict[str, Any]:
+        """`waits_for` is the closer's objection to closing the day, if it has tried."""
+        definition, window = self.definition, self.definition.window
+        opens_ms, closes_ms = window.bounds_ms(self.date) if window else (None, None)
+        today, reason = local_date(now_ms, definition.zone), self.reason
+        if waits_for and now_ms > definition.ends_ms(self.date):
+            status, reason = "waiting", f"the close of {self.date} waits for {waits_for}"
+        elif today < self.date and not (opens_ms and opens_ms <= now_ms):
+            status = "closed"
+        elif self.hindrance:
+            status = self.hindrance
+        elif window and opens_ms is not None and closes_ms is not None and opens_ms <= now_ms <= closes_ms:
+            status = "indicative" if window.indicative else "live"
+        else:
+            status = "outside-window"
+        return {
+            "index": definition.id,
+            "name": definition.name,
+            "currency": definition.currency,
+            "decimals": definition.decimals,
+            "confidential": definition.confidential,
+            "status": status,
+            "reason": reason,
+            "date": self.date.isoformat(),
+            "last_close": self.last_close,
+            "opens_ms": opens_ms,
+            "closes_ms": closes_ms,
+            "due_ms": definition.due_ms(self.date),
+            "deadline_ms": definition.deadline_ms(self.date),
+        }
+
+
+def plan(
+    calculation: Calculation,
+    index: str,
+    done: Mapping[str, date | None],
+    now_ms: int,
+    *,
+    hindsight: bool = False,
+) -> Plan:
+    """`done` holds the last closed day of the index and of each of its underlyings."""
+    on = calculation.next_day(index, done[index])
+    day = calculation.day(index, on)
+    definition = day.definition
+    previous = calculation.history.latest(index, on)
+    if previous is None:
+        return Plan(definition, on, hindrance="waiting", reason=f"it starts at the close of {on}")
+    last = {"date": previous.date.isoformat(), "level": round_half_up(previous.level, definition.decimals)}
+    for underlying in sorted(calculation.indices.underlyings(index)):
+        if (owed := calculation.next_day(underlying, done[underlying])) < on:
+            return Plan(
+                definition, on, last, hindrance="waiting", reason=f"{underlying} owes its close of {owed}"
+            )
+    try:
+        opening = calculation.open(index, on)
+        wanted = _wanted(day, opening)
+        if not definition.window:
+            return Plan(definition, on, last, wanted=wanted)
+        timed = portfolio_of(day, opening, definition.window, now_ms, hindsight=hindsight)
+        return Plan(definition, on, last, timed.portfolio.encode(), timed.renew_ms, wanted)
+    except NotPublished as reason:
+        disrupted = any(
+            (each, on) in day.data.disruptions for each in calculation.indices.with_underlyings([index])
+        )
+        return Plan(
+            definition, on, last, hindrance="disrupted" if disrupted else "waiting", reason=str(reason)
+        )
+    except UnavailableError:
+        raise
+    except TickdexError as error:
+        return Plan(definition, on, last, hindrance="waiting", reason=f"it cannot open on {on}: {error}")
+    except Exception as error:
+        log.exception("the methodology of %s failed to open %s", index, on)
+        return Plan(definition, on, last, hindrance="waiting", reason=f"its methodology failed: {error!r}")
+
+
+def _wanted(day: Day, opening: Opening) -> dict[str, float | None]:
+    eve = day.date - ONE_DAY
+    latest = day.data.prices.latest(opening.upcoming, eve).values.tolist()
+    wanted = {
+        symbol: price if price > 0 else None for symbol, price in zip(opening.upcoming, latest, strict=True)
+    }
+    for legs in opening.legs:
+        wanted.update(zip(legs.symbols, legs.prices.tolist(), strict=True))
+        for currency in set(legs.currencies):
+            fixings = day.data.fixings.conversion(currency, legs.into, eve).fixings
+            wanted.update((fixing.pair, fixing.rate) for fixing in fixings)
+    wanted.pop(CASH, None)
+    return wanted

@@ -1,0 +1,142 @@
+"""Opens the record, and lets one writer at a time add to it."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from tickdex.errors import TickdexError, UnavailableError
+from tickdex.record.schema import VERSION, changes
+
+_WRITER_LOCK = 0x7469636B
+_LOCK_TIMEOUT_S = 120
+
+
+@dataclass(frozen=True)
+class Revision:
+    """The record as one change left it. Reading at a revision gives the same answer for ever."""
+
+    id: int = 0
+    at_us: int = 0
+
+
+@dataclass(frozen=True)
+class Change:
+    """A transaction in progress, and the revision that it will make."""
+
+    connection: sa.Connection
+    revision: Revision
+
+
+class Record:
+    def __init__(self, url: str, folder: Path = Path()) -> None:
+        """A relative SQLite path is taken from `folder`. An older format is migrated."""
+        self.engine = _engine(url, folder)
+        if self._version() != VERSION:
+            self._migrate()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        try:
+            with self.engine.connect() as connection:
+                yield connection
+        except sa.exc.DBAPIError as error:
+            cause = " ".join(str(error.orig).split())
+            passing = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError)
+            raise (UnavailableError if passing else TickdexError)(f"the database reports: {cause}") from error
+
+    @contextmanager
+    def locked(self) -> Iterator[sa.Connection]:
+        """A transaction that no other writer runs beside."""
+        with self.reading() as connection, connection.begin():
+            if connection.dialect.name == "sqlite":
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITER_LOCK)))
+            yield connection
+
+    @contextmanager
+    def changing(self, kind: str, actor: str, reason: str = "") -> Iterator[Change]:
+        """All or nothing. Raise `Unchanged` inside to leave no trace."""
+        try:
+            with self.locked() as connection:
+                last = _revision(connection)
+                revision = Revision(last.id + 1, max(time.time_ns() // 1000, last.at_us + 1))
+                connection.execute(
+                    changes.insert().values(**vars(revision), kind=kind, actor=actor, reason=reason)
+                )
+                yield Change(connection, revision)
+        except Unchanged:
+            pass
+
+    def revision(self, as_of_us: int | None = None) -> Revision:
+        with self.reading() as connection:
+            return _revision(connection, as_of_us)
+
+    def _version(self) -> str | None:
+        with self.reading() as connection:
+            if not sa.inspect(connection).has_table("alembic_version"):
+                return None
+            return str(connection.scalar(sa.text("SELECT version_num FROM alembic_version")))
+
+    def _migrate(self) -> None:
+        from alembic import command, config, util
+
+        with self.locked() as connection:
+            settings = config.Config(attributes={"connection": connection})
+            settings.set_main_option("script_location", "tickdex.record:migrations")
+            try:
+                command.upgrade(settings, "head")
+            except util.CommandError:
+                raise TickdexError("the record was written by a newer tickdex; upgrade this one") from None
+
+
+class Unchanged(Exception):
+    """There turned out to be nothing to write."""
+
+
+def _revision(connection: sa.Connection, as_of_us: int | None = None) -> Revision:
+    query = sa.select(changes.c.id, changes.c.at_us).order_by(changes.c.id.desc()).limit(1)
+    row = connection.execute(query if as_of_us is None else query.where(changes.c.at_us <= as_of_us)).first()
+    return Revision(*row) if row else Revision()
+
+
+def _engine(text: str, folder: Path) -> sa.Engine:
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        raise TickdexError(
+            "database: that is not a URL; use sqlite:///record.db or postgresql://HOST/NAME"
+        ) from None
+    backend = url.drivername.partition("+")[0]
+    if backend == "sqlite" and url.database:
+        engine = sa.create_engine(
+            url.set(database=str(folder / url.database)), connect_args={"timeout": _LOCK_TIMEOUT_S}
+        )
+        sa.event.listen(engine, "connect", _configure_sqlite)
+        return engine
+    if backend in ("postgresql", "postgres"):
+        try:
+            return sa.create_engine(
+                url.set(drivername="postgresql+psycopg"),
+                pool_pre_ping=True,
+                connect_args={"connect_timeout": 10},
+            )
+        except ImportError:
+            raise TickdexError(
+                "PostgreSQL needs its driver; install tickdex with the `postgres` extra"
+            ) from None
+    raise TickdexError("database: use sqlite:///record.db or postgresql://HOST/NAME")
+
+
+def _configure_sqlite(connection: Any, _: object) -> None:
+    connection.isolation_level = None  # `locked` begins its own transactions.
+    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+        connection.execute(f"PRAGMA {pragma}")

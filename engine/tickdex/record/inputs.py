@@ -1,0 +1,120 @@
+"""Input data in the record. A key's rows from its latest change are the ones in force."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sa
+
+from tickdex.market.tables import TABLES, Table, Tables
+from tickdex.record import schema
+from tickdex.record.database import Change, Record
+
+_CHUNK = 50_000
+# Figures that a source of closes alone leaves blank, without meaning to erase them.
+_KEPT_IF_BLANK = ("volume", "open_interest")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """One table's share of a load: the rows of `new` keys, and of `changed` ones with the rows they `replaced`."""
+
+    table: str
+    new: pl.DataFrame
+    changed: pl.DataFrame
+    replaced: pl.DataFrame
+    unchanged: int
+
+    @property
+    def written(self) -> pl.DataFrame:
+        return pl.concat([self.new, self.changed])
+
+
+def store(change: Change, tables: Tables, progress: Callable[[int], None] = lambda _: None) -> list[Stored]:
+    """Adds the keys that are new or different. Frames have a `source` column besides their table's."""
+    report = []
+    for name, frame in tables.items():
+        if len(frame):
+            report.append(stored := _compare(change.connection, TABLES[name], frame))
+            progress(stored.unchanged)
+            insert(change, name, stored.written, progress=progress)
+    return report
+
+
+def insert(
+    change: Change,
+    name: str,
+    frame: pl.DataFrame,
+    *,
+    withdrawn: bool = False,
+    progress: Callable[[int], None] = lambda _: None,
+) -> None:
+    """Through the driver's own bulk path, which is several times faster than a dictionary per row."""
+    dialect = change.connection.dialect
+    frame = frame.select(
+        pl.lit(change.revision.id).alias("change_id"),
+        *TABLES[name].columns,
+        "source",
+        pl.lit(withdrawn).alias("withdrawn"),
+    ).cast({pl.Date: pl.String})
+    columns = ", ".join(map(dialect.identifier_preparer.quote, frame.columns))
+    marks = ", ".join("?" if dialect.name == "sqlite" else "%s" for _ in frame.columns)
+    for chunk in frame.iter_slices(_CHUNK):
+        change.connection.exec_driver_sql(f"INSERT INTO {name} ({columns}) VALUES ({marks})", chunk.rows())
+        progress(len(chunk))
+
+
+def versions(record: Record, after: int, through: int) -> dict[str, pl.DataFrame]:
+    """The rows that the changes after `after` and up to `through` added, for each table that has any."""
+    with record.reading() as connection:
+        found = {
+            name: _select(connection, TABLES[name], table.c.change_id > after, table.c.change_id <= through)
+            for name, table in schema.inputs.items()
+        }
+    return {name: frame for name, frame in found.items() if len(frame)}
+
+
+def in_force(name: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """Of several versions of each key, the latest, unless it withdraws the key."""
+    if rows["change_id"].min() != rows["change_id"].max():
+        rows = rows.filter(pl.col("change_id") == pl.col("change_id").max().over(TABLES[name].key))
+    return rows.filter(~pl.col("withdrawn"))
+
+
+def _select(connection: sa.Connection, table: Table, *where: Any) -> pl.DataFrame:
+    kinds = {"change_id": int, **table.columns, "source": str, "withdrawn": bool}
+    stored = schema.inputs[table.name].c
+    # Dates travel as text, because polars parses a column of them far faster than Python makes each one.
+    columns = [
+        sa.cast(stored[name], sa.Text) if kind is date else stored[name] for name, kind in kinds.items()
+    ]
+    plain = {name: str if kind is date else kind for name, kind in kinds.items()}
+    frames = [pl.DataFrame(schema=plain)]
+    for rows in connection.execute(sa.select(*columns).where(*where)).partitions(_CHUNK):
+        frames.append(pl.DataFrame(dict(zip(plain, zip(*rows, strict=True), strict=True)), schema=plain))
+    dates = [pl.col(name).str.to_date("%Y-%m-%d") for name, kind in kinds.items() if kind is date]
+    return pl.concat(frames, rechunk=True).with_columns(dates)
+
+
+def _compare(connection: sa.Connection, table: Table, frame: pl.DataFrame) -> Stored:
+    key, columns = list(table.key), list(table.columns)
+    frame = frame.select(*columns, "source")
+    lead = schema.inputs[table.name].c[key[0]]
+    near = [lead.between(frame[key[0]].min(), frame[key[0]].max())] if table.date_column else []
+    known = in_force(table.name, _select(connection, table, *near)).join(frame, on=key, how="semi")
+    if kept := [name for name in _KEPT_IF_BLANK if name in columns and known[name].count()]:
+        frame = frame.join(known.select(*key, *kept), on=key, how="left", maintain_order="left")
+        frame = frame.with_columns(pl.coalesce(name, f"{name}_right") for name in kept).select(
+            *columns, "source"
+        )
+    new, again = frame.join(known, on=key, how="anti"), frame.join(known, on=key, how="semi")
+    differing = pl.concat(
+        one.join(other, on=columns, how="anti", nulls_equal=True).select(key)
+        for one, other in ((again, known), (known, again))
+    )
+    changed = again.join(differing, on=key, how="semi")
+    return Stored(
+        table.name, new, changed, known.join(differing, on=key, how="semi"), len(again) - len(changed)
+    )

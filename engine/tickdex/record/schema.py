@@ -1,0 +1,95 @@
+"""The record's tables. Only `deliveries`, a bookmark in the outbox, is ever updated."""
+
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from tickdex.market.tables import TABLES
+
+# The newest migration, which is the record's format version.
+VERSION = "0001"
+
+metadata = sa.MetaData()
+
+_TYPES: dict[type, Any] = {date: sa.Date, str: sa.Text, float: sa.Double, bool: sa.Boolean}
+
+
+def _change() -> sa.Column[int]:
+    return sa.Column("change_id", sa.Integer, sa.ForeignKey("changes.id"), nullable=False, index=True)
+
+
+# One row per transaction: who, when and why. Ids and times both rise in the order of commits.
+changes = sa.Table(
+    "changes",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("at_us", sa.BigInteger, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("actor", sa.Text, nullable=False),
+    sa.Column("reason", sa.Text, nullable=False),
+)
+
+inputs = {
+    table.name: sa.Table(
+        table.name,
+        metadata,
+        _change(),
+        *(sa.Column(name, _TYPES[kind], index=name == table.key[0]) for name, kind in table.columns.items()),
+        sa.Column("source", sa.Text),
+        sa.Column("withdrawn", sa.Boolean, nullable=False),
+    )
+    for table in TABLES.values()
+}
+
+definitions = sa.Table(
+    "definitions",
+    metadata,
+    _change(),
+    sa.Column("index", sa.Text, nullable=False),
+    sa.Column("effective", sa.Date),
+    sa.Column("body", sa.Text, nullable=False),
+)
+
+# A day without a level has a row too, with its `reason`. A close was calculated from the inputs of every
+# change up to `inputs_id`, and of its own.
+closes = sa.Table(
+    "closes",
+    metadata,
+    sa.Column("index", sa.Text, primary_key=True),
+    sa.Column("date", sa.Date, primary_key=True),
+    sa.Column("version", sa.Integer, primary_key=True, autoincrement=False),
+    _change(),
+    sa.Column("inputs_id", sa.Integer, nullable=False),
+    sa.Column("level", sa.Double),
+    sa.Column("published", sa.Text),
+    sa.Column("reason", sa.Text),
+    sa.Column("back_tested", sa.Boolean, nullable=False),
+    sa.Column("state", sa.Text),
+    sa.Column("working", sa.Text, nullable=False),
+)
+
+# The large parts of states, such as baskets, which many closes share. Each is compressed JSON.
+parts = sa.Table(
+    "parts",
+    metadata,
+    sa.Column("hash", sa.Text, primary_key=True),
+    sa.Column("content", sa.LargeBinary, nullable=False),
+)
+
+outbox = sa.Table(
+    "outbox",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True, autoincrement=False),
+    _change(),
+    sa.Column("index", sa.Text, nullable=False),
+    sa.Column("message", sa.Text, nullable=False),
+    sa.Index("ix_outbox_index_id", "index", "id"),
+)
+
+deliveries = sa.Table(
+    "deliveries",
+    metadata,
+    sa.Column("index", sa.Text, primary_key=True),
+    sa.Column("outbox_id", sa.Integer, nullable=False),
+)

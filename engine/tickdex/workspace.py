@@ -1,0 +1,88 @@
+"""A folder with a tickdex.toml, and the things that its settings lead to. Each is opened on first use."""
+
+import getpass
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tickdex.clock import Clock
+from tickdex.config import parse
+from tickdex.errors import TickdexError
+from tickdex.files.toml import merged, read_toml
+from tickdex.record.database import Record
+from tickdex.settings import EMBEDDED, Settings, from_environment
+
+if TYPE_CHECKING:
+    from tickdex.closer.standing import Standing
+    from tickdex.files.catalog import Catalog
+    from tickdex.rulebooks.indices import Indices
+
+SETTINGS_FILE = "tickdex.toml"
+
+
+class Workspace:
+    def __init__(self, folder: Path, settings: Settings | None = None) -> None:
+        self.folder = folder.resolve()
+        self.settings = settings or _read_settings(self.folder)
+        self.clock = Clock(self.settings.clock_offset_ms)
+
+    @cached_property
+    def record(self) -> Record:
+        return Record(self.settings.database, self.folder)
+
+    @cached_property
+    def catalog(self) -> "Catalog":
+        from tickdex.files.catalog import Catalog
+
+        return Catalog([self.folder / "config"])
+
+    @cached_property
+    def indices(self) -> "Indices":
+        """As the files define them now. The record has their history."""
+        indices = self.catalog.indices(self.settings.indices, self.folder)
+        for book, members in self.settings.books.items():
+            if unknown := [index for index in members if index not in indices]:
+                raise TickdexError(
+                    f"{SETTINGS_FILE}: book {book} lists {unknown[0]}, which is not among `indices`"
+                )
+        return indices
+
+    def standing(self, actor: str | None = None) -> "Standing":
+        """The record as it stands, once any changed definitions are in it."""
+        from tickdex.closer.definitions import adopt
+        from tickdex.closer.standing import Standing
+
+        adopt(self.record, self.indices, actor or operator())
+        return Standing(self.record, self.catalog.conventions, frozenset(self.indices)).refreshed()
+
+    @contextmanager
+    def redis(self) -> Iterator[str]:
+        """The server's URL. The embedded one runs for as long as any process is inside this block."""
+        if self.settings.redis != EMBEDDED:
+            yield self.settings.redis
+            return
+        from tickdex.stream.embedded import embedded_server
+
+        with embedded_server(self.folder / ".tickdex") as url:
+            yield url
+
+
+def operator() -> str:
+    """The name under which a command's changes go into the record."""
+    try:
+        return os.environ.get("TICKDEX_OPERATOR") or getpass.getuser()
+    except (KeyError, OSError):
+        return f"uid {os.getuid()}"
+
+
+def _read_settings(folder: Path) -> Settings:
+    path, overrides = folder / SETTINGS_FILE, from_environment(os.environ)
+    if not path.is_file() and "indices" not in overrides:
+        raise TickdexError(
+            f"there is no {SETTINGS_FILE} in {folder}; change to a workspace, or run `tickdex init`"
+        )
+    source = f"{SETTINGS_FILE} with the TICKDEX_ variables" if overrides else SETTINGS_FILE
+    return parse(Settings, merged(read_toml(path) if path.is_file() else {}, overrides), source)
