@@ -1,7 +1,7 @@
 """Calculating from files, with no workspace."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -50,6 +50,21 @@ def report(index: str, outcome: Outcome) -> None:
         log.warning("%s %s: %s", index, outcome.date, note)
 
 
+def closing_levels(
+    wanted: str, calculation: Calculation, to: date | None, progress: Callable[[float], None] = lambda _: None
+) -> dict[date, float]:
+    """Unrounded."""
+    first = min(definition.start for definition in calculation.indices.values())
+    days = ((to or calculation.data.prices.last_date or first) - first).days or 1
+    levels = {}
+    for index, outcome in history(calculation, to):
+        report(index, outcome)
+        progress((outcome.date - first).days / days)
+        if index == wanted and isinstance(outcome, Close):
+            levels[outcome.date] = float(outcome.level)
+    return levels
+
+
 def calc(
     index: str | PathLike[str],
     data: str | PathLike[str],
@@ -65,9 +80,5 @@ def calc(
     """
     wanted, calculation = prepare(str(index), Path(data), start, [Path(folder) for folder in config])
     decimals = None if unrounded else calculation.indices[wanted].decimals
-    levels = {}
-    for each, outcome in history(calculation, to):
-        report(each, outcome)
-        if each == wanted and isinstance(outcome, Close):
-            levels[outcome.date] = round_half_up(outcome.level, decimals)
-    return levels
+    levels = closing_levels(wanted, calculation, to)
+    return {day: round_half_up(level, decimals) for day, level in levels.items()}

@@ -1,0 +1,3 @@
+from tickdex.cli.main import main
+
+main()

@@ -1,0 +1,52 @@
+"""The `tickdex` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import logging
+import os
+import sys
+
+import typer
+
+from tickdex.cli import calc, candidates, close, demo, init, levels, load, replay, run, select
+from tickdex.cli.output import Stderr, say
+from tickdex.errors import TickdexError
+
+app = typer.Typer(
+    help="A real-time financial index engine. Start with `tickdex demo`.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+for command in (
+    demo.demo,
+    calc.calc,
+    replay.replay,
+    select.select,
+    candidates.candidates,
+    init.init,
+    load.load,
+    run.run,
+    close.close,
+    levels.levels,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    logging.basicConfig(level=logging.WARNING, handlers=[Stderr()])
+    try:
+        code = app(args=sys.argv[1:] or ["--help"], prog_name="tickdex", standalone_mode=False)
+        sys.stdout.flush()
+    except TickdexError as error:
+        say(f"error: {error}")
+        code = 1
+    except typer.TyperException as error:
+        say(f"error: {error.format_message()} See --help.")
+        code = 2
+    except (KeyboardInterrupt, typer.Abort):
+        code = 130
+    except BrokenPipeError:
+        # The reader, `head` for one, has had enough. Python would otherwise complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 141
+    sys.exit(code)

@@ -1,0 +1,94 @@
+"""`tickdex replay`."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tickdex.cli.options import ConfigOption, DataOption, day_option
+from tickdex.cli.output import progress_bar, say
+from tickdex.cli.read_options import DateOrderOption, DecimalOption, EncodingOption
+from tickdex.errors import TickdexError
+from tickdex.files.options import ReadOptions
+
+
+def replay(
+    ticks: Annotated[
+        Path, typer.Argument(metavar="TICKS", help="CSV or JSON Lines, plain or gzipped, or DBN.")
+    ],
+    index: Annotated[
+        str, typer.Option("--index", metavar="INDEX", help="A shipped id, or the path of a definition.")
+    ],
+    data: DataOption,
+    speed: Annotated[
+        float | None, typer.Option(metavar="X", help="Times real time. Default: full speed.")
+    ] = None,
+    start: Annotated[date | None, day_option(help="Rebase here, at the start level.")] = None,
+    zone: Annotated[str | None, typer.Option(help="The zone of tick times that have no offset.")] = None,
+    jump_limit: Annotated[
+        float, typer.Option(min=0, help="Hold jumps beyond this fraction; 0 holds none.")
+    ] = 0.2,
+    session_only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SYMBOL", help="Ignore its ticks outside its exchange's session."),
+    ] = None,
+    config: ConfigOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+) -> None:
+    """Run recorded ticks through the engine, and print each level message as a JSON line."""
+    from tempfile import TemporaryDirectory
+
+    import orjson
+    import uvloop
+
+    from tickdex.files.tick_files import TickChunk, read_ticks
+    from tickdex.offline import prepare
+    from tickdex.replay import Replay
+    from tickdex.settings import GuardSettings
+    from tickdex.stream.client import connect
+    from tickdex.stream.embedded import embedded_server
+    from tickdex.stream.entries import Level
+
+    if speed is not None and not speed > 0:
+        raise TickdexError(f"--speed must be above zero, not {speed}; leave it out for full speed")
+    options = ReadOptions(date_order=date_order, decimal=decimal, encoding=encoding)
+    wanted, calculation = prepare(index, data, start, config or (), options)
+    guards = GuardSettings(jump_limit=jump_limit, session_only=tuple(session_only or ()))
+    rejected: Counter[str] = Counter()
+    samples: dict[str, str] = {}
+
+    def chunks() -> Iterator[TickChunk]:
+        # Levels scrolling by on the same terminal are progress enough.
+        with progress_bar("Replaying", shown=not sys.stdout.isatty()) as progress:
+            for chunk in read_ticks(ticks, zone):
+                for each in chunk.rejected:
+                    rejected[each.reason] += each.count
+                    samples.setdefault(each.reason, each.sample)
+                yield chunk
+                progress(chunk.progress)
+
+    def emit(levels: list[Level]) -> None:
+        sys.stdout.buffer.write(b"\n".join(map(orjson.dumps, levels)) + b"\n")
+        sys.stdout.buffer.flush()
+
+    async def play(url: str) -> Counter[str]:
+        async with connect(url) as client:
+            return await Replay(client, wanted, calculation, emit, speed, guards).run(chunks())
+
+    try:
+        with (
+            TemporaryDirectory(prefix="tickdex-") as folder,
+            embedded_server(Path(folder), durable=False) as url,
+        ):
+            set_aside = uvloop.run(play(url))
+    finally:
+        for reason, count in sorted(rejected.items()):
+            say(f"warning: {count:,} ticks rejected as {reason}, such as {samples[reason][:120]}")
+    for reason, count in sorted(set_aside.items()):
+        say(f"warning: {count:,} ticks not applied: {reason.replace('_', ' ')}")
