@@ -1,0 +1,70 @@
+"""Runs tickdex as a user does: as a process, in a folder."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+TICKDEX = [sys.executable, "-m", "tickdex"]
+
+
+def tickdex(*arguments, cwd=None, env=None, check=True):
+    done = subprocess.run(
+        [*TICKDEX, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert not check or done.returncode == 0, done.stderr
+    return done
+
+
+@contextmanager
+def running(*arguments, cwd, env=None, command=TICKDEX):
+    """A command in the background. What it prints goes to the file `process.log`."""
+    log = Path(cwd) / f"process-{time.time_ns()}.log"
+    with log.open("w") as output:
+        process = subprocess.Popen(
+            [*command, *map(str, arguments)],
+            cwd=cwd,
+            env=os.environ | (env or {}),
+            stdout=output,
+            stderr=output,
+        )
+    process.log = log
+    try:
+        yield process
+    finally:
+        process.send_signal(signal.SIGCONT)
+        process.terminate()
+        try:
+            process.wait(30)
+        finally:
+            process.kill()
+            print(log.read_text()[-4000:])
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(condition, timeout_s=60, ignoring=()):
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + timeout_s
+    while True:
+        try:
+            if value := condition():
+                return value
+        except ignoring:
+            if time.monotonic() > deadline:
+                raise
+        assert time.monotonic() < deadline, f"still not so after {timeout_s} s"
+        time.sleep(0.05)
