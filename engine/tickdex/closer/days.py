@@ -122,6 +122,7 @@ class Calculation:
                 f"the start is no day of calendar {day.calendar.name}; the next is {following}"
             )
         try:
+            _check_not_disrupted(day)
             return day.definition.method.start(day)
         except NotPublished as reason:
             raise TickdexError(f"cannot start on a day without a level: {reason}") from None

@@ -16,12 +16,11 @@ from tickdex.rulebooks.day import Day
 
 @dataclass(frozen=True)
 class Liquidity:
-    """Daily averages in the index's currency, over the `days` of `due` that have a settlement and a volume."""
+    """Daily averages in the index's currency, over the `days` that have a settlement and a volume."""
 
     value_traded: float
     open_interest_value: float | None
     days: int
-    due: int
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Candidate:
                 f"{self.root} has a settlement and a volume on {len(traded)} of the {len(due)} days "
                 f"to {selection}; its value traded is the average of those"
             )
-        return Liquidity(fmean(traded), fmean(held) if held else None, len(traded), len(due))
+        return Liquidity(fmean(traded), fmean(held) if held else None, len(traded))
 
 
 def capped_weights(values: Mapping[str, float], cap: float | None) -> dict[str, float]:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from tickdex.errors import TickdexError
+from tickdex.errors import MissingDataError, TickdexError
 from tickdex.market.contracts import contract_after, contract_in
 from tickdex.rulebooks.close import Close, NotPublished
 from tickdex.rulebooks.day import Day
@@ -122,10 +122,9 @@ class ValueTradedBasket(WatchesGaps):
         return Close(day.date, level, Holdings(held), formula, terms, events)
 
     def _held(self, day: Day, previous: Close[Any]) -> list[tuple[Member, Holding]]:
-        if isinstance(previous.state, Holdings):
-            held = previous.state.held
-        else:
-            held, _ = self._rebalanced(replace(day, date=previous.date), previous.date, previous.level, {})
+        held = (
+            previous.state.held if isinstance(previous.state, Holdings) else self._taken_over(day, previous)
+        )
         parts = {part.name: part for part in self.components}
         if gone := [name for name in held if name not in parts]:
             raise TickdexError(f"component {gone[0]} is still held; keep it in the definition, with `leaves`")
@@ -133,6 +132,15 @@ class ValueTradedBasket(WatchesGaps):
             scale = previous.level / sum(each.units * each.last.value for each in held.values())
             held = {name: Holding(each.units * scale, each.last) for name, each in held.items()}
         return [(part, held[name]) for name, part in parts.items() if name in held]
+
+    def _taken_over(self, day: Day, previous: Close[Any]) -> dict[str, Holding]:
+        """The basket, bought at the single roll's last close."""
+        try:
+            return self._rebalanced(replace(day, date=previous.date), previous.date, previous.level, {})[0]
+        except NotPublished as reason:
+            raise MissingDataError(
+                f"cannot buy the basket on {previous.date}: {reason}; add it to prices.csv"
+            ) from None
 
     def _caught_up(self, day: Day, part: Member, last: PartClose) -> PartClose:
         """Chains through the component's own extra days. On an index day without a level, its roll waits (2.5)."""
@@ -164,3 +172,11 @@ class ValueTradedBasket(WatchesGaps):
                 last = held[part.name].last if part.name in held else part.start(day, day.date)
                 bought[part.name] = Holding(level * weights[part.name] / last.value, last)
         return bought, event | {"weights": weights}
+
+
+def candidate_for(root: str, day: Day) -> Candidate:
+    """A product as the day's index measures it, or else as its own file describes it."""
+    method = day.definition.method
+    members = method.components if isinstance(method, ValueTradedBasket) else ()
+    known = (each for member in members if (each := member.candidate(day)).root == root)
+    return next(known, None) or Candidate(root, product_table(root, day.conventions))

@@ -79,12 +79,9 @@ class VolatilityTarget(WatchesGaps):
             "{I_prev} * (1 + {Exp_prev} * ({UI} / {UI_prev} - 1) + (1 - {Exp_prev}) * {rate} * {DC} / #"
             " - ({rate} + {AF}) * {DC} / #)"
         ).replace("#", str(self.day_count))
-        terms = {
-            **{"I_prev": previous.level, "Exp_prev": exp_prev, "UI": ui, "UI_prev": ui_prev},
-            **{"rate": rate, "DC": dc, "AF": self.fee, "underlying": self.underlying.name},
-            **{f"sigma_{days}d_prev": each for days, each in volatilities.items()},
-            **{"TE": target, "Exp": exposure},
-        }
+        terms = {"I_prev": previous.level, "Exp_prev": exp_prev, "UI": ui, "UI_prev": ui_prev}
+        terms |= {"rate": rate, "DC": dc, "AF": self.fee, "TE": target, "Exp": exposure}
+        terms |= {f"sigma_{days}d_prev": each for days, each in volatilities.items()}
         events = ({"kind": "exposure", "from": exp_prev, "to": exposure},) if exposure != exp_prev else ()
         state = Exposed(exposure, (*levels[-max(self.windows) :], ui))
         return Close(day.date, level, state, formula, terms, events)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
@@ -16,6 +16,9 @@ from tickdex.rulebooks.gaps import WatchesGaps
 from tickdex.rulebooks.opening import Opening
 from tickdex.rulebooks.parts import Part, PartClose, check_names, underlyings_of
 from tickdex.rulebooks.rates import Cost, DayCount
+
+# Calendar days: longer than any exchange's run of holidays.
+MOST_DAYS_BACK = 14
 
 
 class Component(Part):
@@ -115,8 +118,9 @@ class WeightedBasket(WatchesGaps):
             name = part.name
             try:
                 before = self._before(day, previous, part)
-                parts[name], working = self._closed(day, part, self._caught_up(day, part, before))
-            except (MissingDataError, NotPublished):
+                eve = self._caught_up(day, part, before)
+                parts[name], working = self._closed(day, part, eve, weights[name])
+            except MissingDataError:
                 if weights[name]:
                     raise
                 continue
@@ -179,14 +183,16 @@ class WeightedBasket(WatchesGaps):
                 return part.open(day, eve.last)
         return None
 
-    def _closed(self, day: Day, part: Component, eve: Sampled) -> tuple[Sampled, Mapping[str, Any]]:
+    def _closed(
+        self, day: Day, part: Component, eve: Sampled, weight: float
+    ) -> tuple[Sampled, Mapping[str, Any]]:
         if day.date not in part.days(day):
             return eve, {}
         try:
             last, close = part.close(day, eve.last, day.date)
         except NotPublished:
             # Once it has ticked today, its last level cannot stand in: the basket has no close either.
-            if self._earning(day, part, eve):
+            if weight and self._earning(day, part, eve):
                 raise
             return eve, {}
         return Sampled(last, last.value if self._samples(day, part, day.date) else eve.level), close.terms
@@ -203,8 +209,15 @@ class WeightedBasket(WatchesGaps):
         return previous.state.parts.get(part.name) or self._fresh(day, part, previous.date)
 
     def _fresh(self, day: Day, part: Component, on: date) -> Sampled:
-        last = part.start(day, on)
-        return Sampled(last, last.value)
+        """The component started on its latest day with a level, up to `on`."""
+        for back in range(MOST_DAYS_BACK):
+            trial = replace(day, notes=Notes(reads=day.notes.reads))
+            with suppress(NotPublished):
+                last = part.start(trial, on - timedelta(back))
+                day.notes.fallbacks += trial.notes.fallbacks
+                day.notes.alerts += trial.notes.alerts
+                return Sampled(last, last.value)
+        raise MissingDataError(f"component {part.name} has no level on or just before {on}; add its prices")
 
     def _run_in(self, day: Day, part: Component) -> Sampled | None:
         """The component chained from its own start through today, if the data reaches back so far."""
@@ -213,7 +226,7 @@ class WeightedBasket(WatchesGaps):
         tomorrow = replace(day, date=day.date + ONE_DAY, notes=Notes(reads=day.notes.reads))
         try:
             sampled = self._caught_up(tomorrow, part, self._fresh(tomorrow, part, part.since))
-        except (MissingDataError, NotPublished):
+        except MissingDataError:
             return None
         if count := sum(fallback.missing for fallback in tomorrow.notes.fallbacks):
             day.alert(
