@@ -2,22 +2,20 @@
 
 import csv
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import polars as pl
 
 from tickdex.errors import TickdexError
-from tickdex.files.tick_checks import NO_TIME, check, kept, midpoints, refusal
-from tickdex.files.tick_order import TickChunk
+from tickdex.files.headings import plain
+from tickdex.files.text import SAMPLE_LINES, SEPARATORS
+from tickdex.files.tick_checks import NO_TIME, midpoints, refusal
+from tickdex.files.tick_order import TickChunk, checked_chunk
 from tickdex.files.tick_times import epochs_ns, stamps_ns, texts_ns
 from tickdex.market.arrays import Bools, Floats, Ints
 from tickdex.market.ticks import Ticks
-from tickdex.market.times import NS_PER_MS
 
-_SEPARATORS = ",;\t|"
 _HEADINGS = {
     "time": ("time", "timestamp", "datetime", "tsevent", "ts"),
     "symbol": ("symbol", "ticker", "sym"),
@@ -26,122 +24,147 @@ _HEADINGS = {
     "ask": ("ask",),
     "received": ("received",),
 }
+# For each decimal mark, a number that is written with it and with the other mark between thousands.
+_NUMBER = {
+    ".": r"^[+-]?(?:[0-9]*|[1-9][0-9]{0,2}(?:[, '][0-9]{3})+)(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?$",
+    ",": r"^[+-]?(?:[0-9]*|[1-9][0-9]{0,2}(?:[. '][0-9]{3})+)(?:,[0-9]*)?(?:[eE][+-]?[0-9]+)?$",
+}
 
 
-@dataclass(frozen=True)
-class Layout:
-    separator: str
-    width: int
-    columns: Mapping[str, int]
-
-    @classmethod
-    def of(cls, header: str) -> Self | None:
-        for separator in _SEPARATORS:
-            cells = [re.sub(r"[\W_]", "", cell).lower() for cell in _split(header, separator)]
-            columns = {}
-            for name, headings in _HEADINGS.items():
-                if found := next((each for each in headings if each in cells), None):
-                    columns[name] = cells.index(found)
+def find_header(block: bytes, source: object, zone: str | None) -> tuple["Reader", bytes]:
+    """A reader for the file, and the lines below its header. A title may stand above it."""
+    lines = block.split(b"\n", SAMPLE_LINES)
+    for number, line in enumerate(lines[:SAMPLE_LINES]):
+        for separator in SEPARATORS:
+            cells = [plain(cell) for cell in _split(line[:10_000].decode(errors="replace"), separator)]
+            found = {
+                name: [each for each in headings if each in cells] for name, headings in _HEADINGS.items()
+            }
+            columns = {name: cells.index(headings[0]) for name, headings in found.items() if headings}
             if columns.keys() >= {"time", "symbol"} and (
                 "price" in columns or columns.keys() >= {"bid", "ask"}
             ):
-                return cls(separator, len(cells), columns)
-        return None
-
-
-def find_header(block: bytes, source: object) -> tuple[Layout, bytes]:
-    """The layout, and the lines below the header. A title may stand above it."""
-    lines = block.split(b"\n", 20)
-    for number, line in enumerate(lines[:20]):
-        if layout := Layout.of(line.decode(errors="replace").rstrip("\r")):
-            return layout, b"\n".join(lines[number + 1 :])
+                if twice := [name for name, at in columns.items() if cells.count(cells[at]) > 1]:
+                    raise TickdexError(
+                        f"{source}, line {number + 1}: two columns are headed {twice[0]}; drop one"
+                    )
+                return Reader(source, separator, len(cells), columns, zone), b"\n".join(lines[number + 1 :])
     raise TickdexError(f"{source}: no header line found; recorded ticks need the columns time,symbol,price")
 
 
-def read_block(block: bytes, layout: Layout, zone: str | None, progress: float) -> TickChunk:
-    frame, ragged = _cells(block, layout)
-    names = frame["symbol"].fill_null("")
-    spellings = names.unique(maintain_order=True)
-    codes = names.cast(pl.Enum(spellings)).to_physical().to_numpy().astype(np.int64)
-    prices, faults = _prices(frame, layout.separator != ",")
-    ticks = Ticks(spellings.to_list(), codes, prices, _times(frame["time"], zone))
-    ticks = ticks.renamed({symbol: symbol.strip() for symbol in ticks.symbols if symbol != symbol.strip()})
+@dataclass
+class Reader:
+    source: object
+    separator: str
+    width: int
+    columns: dict[str, int]
+    zone: str | None
+    decimal_mark: str | None = None
 
-    def text(row: int) -> str:
-        return layout.separator.join(cell or "" for cell in frame.row(row))
+    def read(self, block: bytes, progress: float) -> TickChunk:
+        regular = self._plain_cells(block)
+        frame, ragged = self._cells(block) if regular is None else (regular, [])
+        names = frame["symbol"].fill_null("")
+        spellings = names.unique(maintain_order=True)
+        codes = names.cast(pl.Enum(spellings)).to_physical().to_numpy().astype(np.int64)
+        prices, faults = self._prices(frame)
+        ticks = Ticks(spellings.to_list(), codes, prices, _times(frame["time"], self.zone))
+        return checked_chunk(
+            ticks.renamed({symbol: symbol.strip() for symbol in ticks.symbols if symbol != symbol.strip()}),
+            progress,
+            _times(frame["received"], self.zone) if "received" in self.columns else None,
+            faults,
+            lambda row: self.separator.join(cell or "" for cell in frame.row(row)),
+            [refusal("malformed", ragged[0], len(ragged))] if ragged else [],
+        )
 
-    received = None
-    if "received" in layout.columns:
-        received = _times(frame["received"], zone)
-        keep, rejected = check(ticks, received, {**faults, "bad-time": received < 0}, text)
-        received = (received if keep is None else received[keep]) // NS_PER_MS
-    else:
-        keep, rejected = check(ticks, faults=faults, text=text)
-    if ragged:
-        rejected.append(refusal("malformed", ragged[0], len(ragged)))
-    return TickChunk(kept(ticks, keep), tuple(rejected), progress, received)
-
-
-def _cells(block: bytes, layout: Layout) -> tuple[pl.DataFrame, list[str]]:
-    """The columns as text, and the lines with too many or too few cells."""
-    # One stray quote would make polars read all that follows as a single cell.
-    if b'"' not in block:
+    def _plain_cells(self, block: bytes) -> pl.DataFrame | None:
+        """The columns as text, if every line has all its cells."""
+        # One stray quote would make polars read all that follows as a single cell.
+        if b'"' in block or not (block.isascii() or _is_text(block.decode(errors="surrogateescape"))):
+            return None
+        schema = {str(number): pl.String for number in range(self.width)}
         try:
-            schema = {str(number): pl.String for number in range(layout.width)}
+            # polars would take a block that starts like a compressed file for one.
             frame = pl.read_csv(
-                block, has_header=False, separator=layout.separator, quote_char=None, schema=schema
+                b"-\n" + block,
+                skip_lines=1,
+                has_header=False,
+                separator=self.separator,
+                quote_char=None,
+                schema=schema,
             )
         except pl.exceptions.PolarsError:
-            pass
-        else:
-            cuts = np.count_nonzero(np.frombuffer(block, np.uint8) == ord(layout.separator))
-            if cuts == frame.height * (layout.width - 1) and not frame[:, layout.columns["time"]].has_nulls():
-                return pl.DataFrame({name: frame[:, at] for name, at in layout.columns.items()}), []
-    rows, ragged = [], []
-    for line in block.decode(errors="surrogateescape").split("\n"):
-        cells = _split(line.rstrip("\r"), layout.separator)
-        if len(cells) >= layout.width and not any(cells[layout.width :]) and _is_unicode(line):
-            if any(cell.strip() for cell in cells):
-                rows.append(cells)
-        elif line.strip("\r\t ,;|"):
+            return None
+        cuts = np.count_nonzero(np.frombuffer(block, np.uint8) == ord(self.separator))
+        if cuts != frame.height * (self.width - 1) or frame.to_series(self.columns["time"]).has_nulls():
+            return None
+        return pl.DataFrame({name: frame.to_series(at) for name, at in self.columns.items()})
+
+    def _cells(self, block: bytes) -> tuple[pl.DataFrame, list[str]]:
+        """Line by line. Also gives the lines with too many or too few cells, such as 182,01 left unquoted."""
+        rows, ragged = [], []
+        for line in block.decode(errors="surrogateescape").split("\n"):
+            if not line.strip('\t ,;|"'):
+                continue
+            cells = _split(line, self.separator)
+            if len(cells) >= self.width and not any(cells[self.width :]):
+                row = [cells[at] for at in self.columns.values()]
+                if line.isascii() or _is_text("".join(row)):
+                    rows.append(row)
+                    continue
             ragged.append(line)
-    columns = {
-        name: pl.Series([row[at] for row in rows], dtype=pl.String) for name, at in layout.columns.items()
-    }
-    return pl.DataFrame(columns), ragged
+        return pl.DataFrame(rows, dict.fromkeys(self.columns, pl.String), orient="row"), ragged
 
+    def _prices(self, frame: pl.DataFrame) -> tuple[Floats, dict[str, Bools]]:
+        prices, unpriced = self._numbers(frame, "price")
+        if not unpriced.any():
+            return prices, {}
+        (bids, no_bid), (asks, no_ask) = self._numbers(frame, "bid"), self._numbers(frame, "ask")
+        mids, faults = midpoints(bids, asks)
+        faults = {"malformed": no_bid & no_ask, **faults}
+        return np.where(unpriced, mids, prices), {reason: rows & unpriced for reason, rows in faults.items()}
 
-def _is_unicode(line: str) -> bool:
-    return line.isascii() or not re.search("[\udc80-\udcff]", line)
-
-
-def _split(line: str, separator: str) -> list[str]:
-    if '"' not in line:
-        return line.split(separator)
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True, strict=True))
-    except csv.Error:
-        return []
-
-
-def _prices(frame: pl.DataFrame, decimal_commas: bool) -> tuple[Floats, dict[str, Bools]]:
-    def column(name: str) -> tuple[Floats, Bools]:
+    def _numbers(self, frame: pl.DataFrame, name: str) -> tuple[Floats, Bools]:
+        """And the rows that hold no number."""
         if name not in frame.columns:
             return np.full(frame.height, np.nan), np.ones(frame.height, np.bool_)
         numbers = frame[name].cast(pl.Float64, strict=False)
-        if numbers.has_nulls():
-            texts = frame[name].str.strip_chars()
-            texts = texts.str.replace(",", ".", literal=True) if decimal_commas else texts
-            numbers = texts.cast(pl.Float64, strict=False)
+        if self.decimal_mark is None or self.decimal_mark == "," or numbers.has_nulls():
+            texts = frame[name].str.strip_chars().str.replace_all("[\u00a0\u202f]", " ")
+            self.decimal_mark = self.decimal_mark or self._decimal_mark(texts)
+            mark = self.decimal_mark or "."
+            digits = texts.str.replace_all(f"[{',' if mark == '.' else '.'} ']", "").str.replace(",", ".")
+            readable = texts.str.contains(f"{_NUMBER[mark]}|(?i)^[+-]?(?:nan|inf|infinity)$")
+            numbers = digits.set(~readable.fill_null(False), None).cast(pl.Float64, strict=False)
         return numbers.to_numpy(), numbers.is_null().to_numpy()
 
-    prices, unpriced = column("price")
-    if not unpriced.any():
-        return prices, {}
-    (bids, no_bid), (asks, no_ask) = column("bid"), column("ask")
-    mids, faults = midpoints(bids, asks)
-    faults = {"malformed": no_bid & no_ask, **faults}
-    return np.where(unpriced, mids, prices), {reason: rows & unpriced for reason, rows in faults.items()}
+    def _decimal_mark(self, texts: pl.Series) -> str | None:
+        """The one that most numbers show, which then holds for the rest of the file."""
+        point, comma = (texts.str.contains(_NUMBER[mark]) for mark in ".,")
+        points, commas = (point & ~comma).sum(), (comma & ~point).sum()
+        if points or commas:
+            return "." if points >= commas else ","
+        if len(either := texts.filter(point & comma & texts.str.contains(",", literal=True))):
+            raise TickdexError(
+                f"{self.source}: the comma in {either[0]} could mark decimals or thousands; "
+                "write prices with a decimal point and no thousands mark"
+            )
+        return None
+
+
+def _is_text(decoded: str) -> bool:
+    return not re.search("[\udc80-\udcff]", decoded)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    """No cells, where the quotes do not pair up."""
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line.rstrip(" ")], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return []
 
 
 def _times(texts: pl.Series, zone: str | None) -> Ints:

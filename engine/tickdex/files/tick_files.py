@@ -1,41 +1,76 @@
 """Streams a file of recorded ticks, in bounded memory."""
 
-import gzip
-import zlib
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
 from tickdex.errors import TickdexError
-from tickdex.files import tick_csv
-from tickdex.files.tick_order import TickChunk, in_order
+from tickdex.files import tick_csv, tick_dbn, tick_json
+from tickdex.files.tick_blocks import byte_blocks, line_blocks
+from tickdex.files.tick_checks import NO_TIME, refusal
+from tickdex.files.tick_order import TickChunk, checked_chunk, in_order
+from tickdex.files.tick_scan import scan
+from tickdex.market.ticks import Rejected
 
 __all__ = ["TickChunk", "read_ticks"]
-
-BLOCK_BYTES = 1 << 21
 
 
 def read_ticks(path: Path, zone: str | None = None) -> Iterator[TickChunk]:
     """Chunks in file order; one may hold no ticks. `zone` is that of times written without an offset."""
-    try:
-        yield from in_order(_chunks(Path(path), zone), path)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise TickdexError(f"{path}: the compressed file is cut short or damaged; copy it again") from None
-    except OSError as error:
-        raise TickdexError(f"{path}: {error.strerror or error}") from None
+    sound = 0
+    first_fault: Rejected | None = None
+    for chunk in in_order(_chunks(Path(path), zone), path):
+        sound += len(chunk.ticks)
+        for rejected in chunk.rejected:
+            first_fault = first_fault or rejected
+            if rejected.reason == "no-zone" and rejected.count > sound:
+                raise TickdexError(
+                    f"{path}: the times have no offset ({rejected.sample}); add Z or one, or name their zone"
+                )
+        yield chunk
+    if first_fault and not sound:
+        raise TickdexError(
+            f"{path}: no tick can be read ({first_fault.reason}: {first_fault.sample}); "
+            "write rows such as 2013-10-07T14:30:00Z,IBM,182.01"
+        )
 
 
 def _chunks(path: Path, zone: str | None) -> Iterator[TickChunk]:
-    blocks = _blocks(path)
-    first, progress = next(blocks, (b"", 1.0))
-    layout, first = tick_csv.find_header(first, path)
-    for block, done in chain([(first, progress)], blocks):
-        yield tick_csv.read_block(block, layout, zone, done)
+    blocks = byte_blocks(path)
+    start = next(blocks, (b"", 1.0))
+    blocks = chain([start], blocks)
+    if tick_dbn.is_dbn(start[0]):
+        yield from tick_dbn.read_trades(blocks, path)
+        return
+    lines = line_blocks(blocks, path)
+    first, progress = next(lines, (b"", 1.0))
+    if first.lstrip()[:1] in (b"{", b"["):
+        if first.lstrip().partition(b"\n")[0].rstrip()[-1:] in (b"{", b"[", b","):
+            raise TickdexError(f"{path}: the JSON runs over several lines; write JSON Lines, one tick a line")
+        for block, done in chain([(first, progress)], lines):
+            yield _json_lines(block, zone, done)
+    else:
+        reader, first = tick_csv.find_header(first, path, zone)
+        for block, done in chain([(first, progress)], lines):
+            yield reader.read(block, done)
 
 
-def _blocks(path: Path) -> Iterator[tuple[bytes, float]]:
-    size = path.stat().st_size or 1
-    with path.open("rb") as raw:
-        stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-        while block := stream.read(BLOCK_BYTES):
-            yield block + stream.readline(BLOCK_BYTES), raw.tell() / size
+def _json_lines(block: bytes, zone: str | None, progress: float) -> TickChunk:
+    lines = [line for line in block.split(b"\n") if line]
+    dated = b'"received"' in block
+    if lines and not dated and (scanned := scan(lines, NO_TIME)) is not None:
+        return checked_chunk(scanned, progress)
+    parsed = tick_json.parse(lines)
+    ticks, faults = tick_json.columns(parsed.objects, NO_TIME, zone)
+    received = None
+    if dated and any("received" in each for each in parsed.objects):
+        received = tick_json.times_of(parsed.objects, "received", NO_TIME, zone)
+    rejected = [refusal("not-a-tick", tick_json.written(other)) for _, other in parsed.others]
+    return checked_chunk(
+        ticks,
+        progress,
+        received,
+        faults,
+        lambda row: tick_json.written(parsed.objects[row]),
+        [*parsed.rejected, *rejected],
+    )

@@ -1,12 +1,12 @@
 """Keeps a recording's clock, the running maximum of its times, from being carried off by a bad row."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from tickdex.errors import TickdexError
-from tickdex.files.tick_checks import MAX_AHEAD_NS, refusal, tally
+from tickdex.files.tick_checks import EARLIEST_NS, FAR_FUTURE, MAX_AHEAD_NS, check, kept, refusal, tally
 from tickdex.market.arrays import Bools, Ints
 from tickdex.market.ticks import Rejected, Ticks
 from tickdex.market.times import DAY_MS, NS_PER_MS, iso
@@ -35,11 +35,29 @@ class TickChunk:
         return TickChunk(self.ticks[rows].compact(), rejected, self.progress, received)
 
     def then(self, other: "TickChunk") -> "TickChunk":
-        received = other.received_ms
-        if received is not None and self.received_ms is not None:
-            received = np.concatenate([self.received_ms, received])
+        received = None
+        if self.received_ms is not None or other.received_ms is not None:
+            received = np.concatenate([self.clock_ns, other.clock_ns]) // NS_PER_MS
         ticks = Ticks.join([self.ticks, other.ticks])
         return TickChunk(ticks, tally([*self.rejected, *other.rejected]), other.progress, received)
+
+
+def checked_chunk(
+    ticks: Ticks,
+    progress: float,
+    received_ns: Ints | None = None,
+    faults: Mapping[str, Bools] | None = None,
+    text: Callable[[int], object] | None = None,
+    rejected: Iterable[Rejected] = (),
+) -> TickChunk:
+    """The sound rows. The arguments are those of `check`, and what was `rejected` before it."""
+    if received_ns is None:
+        keep, bad = check(ticks, faults=faults, text=text)
+        return TickChunk(kept(ticks, keep), tally([*rejected, *bad]), progress)
+    undated = (received_ns < EARLIEST_NS) | (received_ns >= FAR_FUTURE - MAX_AHEAD_NS)
+    keep, bad = check(ticks, received_ns, {**(faults or {}), "bad-time": undated}, text)
+    received_ms = (received_ns if keep is None else received_ns[keep]) // NS_PER_MS
+    return TickChunk(kept(ticks, keep), tally([*rejected, *bad]), progress, received_ms)
 
 
 def in_order(chunks: Iterable[TickChunk], source: object) -> Iterator[TickChunk]:
@@ -74,7 +92,7 @@ class _Order:
         else:
             judged = chunk.take(slice(ready), chunk.rejected)
         steps = np.diff(times)
-        if (falls := np.flatnonzero(steps < 0)).size >= max(2, 4 * np.count_nonzero(steps > 0)):
+        if (falls := np.flatnonzero(steps < 0)).size >= max(2, 4 * int(np.count_nonzero(steps > 0))):
             raise self._disorder(chunk, int(falls[0]) + 1)
         self._advance(judged)
         return judged

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
-from tickdex.config import Config
+from tickdex.config import Config, Zone
 from tickdex.errors import TickdexError
 from tickdex.plugins import configure
 
@@ -25,13 +25,16 @@ class FeedBusyError(TickdexError):
 class Feed(Config, ABC):
     """A `[[feeds]]` table, and the protocol that it parameterises.
 
-    `aliases` maps the vendor's symbols to ours. The lowest `priority` that has a price younger than
-    `stale_s` supplies a symbol. A connection that says nothing for `silence_s` is made again.
+    `aliases` maps the vendor's symbols to ours, and `symbols` are patterns that narrow what is subscribed.
+    The lowest `priority` that has a price younger than `stale_s` supplies a symbol. A connection that says
+    nothing for `silence_s` is made again. `zone` is that of times which come without an offset.
     """
 
     kind: str
     name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")] | None = None
     aliases: dict[str, str] = Field(default_factory=dict)
+    symbols: tuple[str, ...] = ("*",)
+    zone: Zone | None = None
     priority: int = 1
     stale_s: float = Field(default=10, gt=0)
     silence_s: float | None = Field(default=None, gt=0)

@@ -1,0 +1,50 @@
+"""Stock trades and FX prices from Finnhub."""
+
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from pydantic import Field
+
+from tickdex.ingest.pairs import is_pair
+from tickdex.market.contracts import CONTRACT
+from tickdex_adapters.websocket import WebSocketFeed
+
+if TYPE_CHECKING:
+    from tickdex.ingest.link import Link
+
+# Finnhub's own numbers, which are not Massive's: odd lot, out of sequence (21, 30) and extended hours (24, 25).
+# They come from a third party's reading of the vendor's list, which is why they are a setting.
+SKIPPED_CONDITIONS = frozenset({12, 21, 24, 25, 30})
+
+
+class FinnhubFeed(WebSocketFeed):
+    key_env: str = "FINNHUB_API_KEY"
+    fx_venue: str = "OANDA"
+    skip_conditions: frozenset[int] = SKIPPED_CONDITIONS
+    # The server pings every minute or two.
+    silence_s: float | None = Field(default=150, gt=0)
+
+    def address(self, key: str) -> str:
+        return f"{self.url or 'wss://ws.finnhub.io'}?token={quote(key, safe='')}"
+
+    def spell(self, symbol: str) -> str | None:
+        if symbol in self.aliases:
+            return symbol
+        if is_pair(symbol):
+            return f"{self.fx_venue}:{symbol[:3]}_{symbol[3:]}"
+        return None if CONTRACT.fullmatch(symbol) else symbol
+
+    def requests(self, action: str, names: list[str]) -> list[dict[str, str]]:
+        return [{"type": action, "symbol": name} for name in names]
+
+    def events(self, frame: Any, link: "Link") -> list[Any]:
+        if frame["type"] == "trade":
+            return list(frame["data"])
+        if frame["type"] != "ping":
+            link.warn(f"Finnhub says: {frame.get('msg', frame['type'])}")
+        return []
+
+    def deliver(self, event: Any, symbols: dict[str, str], link: "Link") -> None:
+        # A volume of zero is how FX prices come, so it is no reason to skip.
+        if self.skip_conditions.isdisjoint(map(int, event.get("c") or ())):
+            link.tick(symbols.get(event["s"], event["s"]), event["p"], event["t"])

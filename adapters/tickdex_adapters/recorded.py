@@ -1,0 +1,59 @@
+"""Plays a file of recorded ticks into a running engine, at the pace at which they happened."""
+
+import asyncio
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import Field
+
+from tickdex.errors import TickdexError
+from tickdex.ingest.feed import Feed, FeedRefusedError
+from tickdex.market.arrays import Ints
+
+if TYPE_CHECKING:
+    from tickdex.ingest.link import Link
+
+
+class RecordedFeed(Feed):
+    """Times move to the present unless `keep_times`, since a tick older than the last close changes nothing."""
+
+    path: Path
+    speed: float = Field(default=1, gt=0)
+    keep_times: bool = False
+
+    async def run(self, link: "Link") -> None:
+        link.connected()
+        try:
+            await self._play(link)
+        except TickdexError as error:
+            raise FeedRefusedError(str(error)) from None
+        link.idle(f"{self.path} has been played to its end")
+        await asyncio.Event().wait()
+
+    async def _play(self, link: "Link") -> None:
+        from tickdex.files.tick_files import read_ticks
+
+        chunks = read_ticks(self.path, self.zone)
+        first_ns = began_ns = reached_ns = 0
+
+        def present(times_ns: Ints) -> Ints:
+            return began_ns + ((times_ns - first_ns) / self.speed).clip(-1e17, 1e18).astype(np.int64)
+
+        while chunk := await asyncio.to_thread(next, chunks, None):
+            ticks = chunk.ticks
+            await link.send(ticks[:0], chunk.rejected)
+            if not len(ticks):
+                continue
+            clock_ns = np.maximum.accumulate(chunk.clock_ns).clip(reached_ns)
+            if not began_ns:
+                first_ns, began_ns = int(clock_ns[0]), link.clock.now_ns()
+            reached_ns, due_ns, sent = int(clock_ns[-1]), present(clock_ns), 0
+            if not self.keep_times:
+                ticks = replace(ticks, times_ns=np.minimum(present(ticks.times_ns), due_ns))
+            while sent < len(ticks):
+                await asyncio.sleep((int(due_ns[sent]) - link.clock.now_ns()) / 1e9)
+                due = int(np.searchsorted(due_ns, link.clock.now_ns(), side="right"))
+                await link.send(ticks[sent:due].compact())
+                sent = max(sent, due)

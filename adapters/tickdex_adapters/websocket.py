@@ -1,0 +1,121 @@
+"""What the vendors that send JSON over a WebSocket have in common."""
+
+import asyncio
+import logging
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any, Literal
+from urllib.parse import urlsplit
+
+import orjson
+from pydantic import field_validator
+
+from tickdex.errors import TickdexError
+from tickdex.ingest.feed import Feed, FeedBusyError, FeedRefusedError
+
+if TYPE_CHECKING:
+    from websockets.asyncio.client import ClientConnection
+
+    from tickdex.ingest.link import Link
+
+_LOOPBACK = ("127.0.0.1", "::1", "localhost")
+_MISSHAPEN = (ValueError, LookupError, TypeError, AttributeError)
+# At debug level the library logs the URL and every frame, and the key is in one or the other.
+_UNLOGGED = logging.Logger(__name__, logging.CRITICAL + 1)
+
+
+class WebSocketFeed(Feed):
+    url: str | None = None
+    key_env: str
+
+    @field_validator("url")
+    @classmethod
+    def _private(cls, url: str | None) -> str | None:
+        if url is not None:
+            parts = urlsplit(url)
+            if parts.query or parts.username:
+                raise ValueError(
+                    "leave the key out of the url, and put it in the variable that key_env names"
+                )
+            if not parts.hostname or parts.scheme not in (
+                ("ws", "wss") if parts.hostname in _LOOPBACK else ("wss",)
+            ):
+                raise ValueError("must look like wss://host, since ws:// would send the key unencrypted")
+        return url
+
+    @abstractmethod
+    def address(self, key: str) -> str: ...
+
+    async def log_in(self, socket: "ClientConnection", key: str, link: "Link") -> None:
+        """Nothing, where the address holds the key."""
+
+    @abstractmethod
+    def spell(self, symbol: str) -> str | None:
+        """The vendor's name for one of our symbols, or None if this feed does not carry it."""
+
+    @abstractmethod
+    def requests(self, action: str, names: list[str]) -> list[dict[str, str]]:
+        """The messages that `subscribe` or `unsubscribe`."""
+
+    @abstractmethod
+    def events(self, frame: Any, link: "Link") -> list[Any]:
+        """The market events of a frame, once any status in it is dealt with."""
+
+    @abstractmethod
+    def deliver(self, event: Any, symbols: dict[str, str], link: "Link") -> None:
+        """Trusts the shape of the event: what a wrong one raises is counted as malformed."""
+
+    def rejected_key(self) -> FeedRefusedError:
+        return FeedRefusedError(f"the key in {self.key_env} was rejected; correct it and restart")
+
+    async def run(self, link: "Link") -> None:
+        from websockets import InvalidStatus
+        from websockets.asyncio.client import connect
+
+        key = link.secret(self.key_env)
+        address = self.address(key)
+        proxy: Literal[True] | None = None if urlsplit(address).hostname in _LOOPBACK else True
+        symbols: dict[str, str] = {}
+        try:
+            async with connect(
+                address, logger=_UNLOGGED, proxy=proxy, max_size=16 << 20, close_timeout=1
+            ) as socket:
+                async with asyncio.timeout(30):
+                    await self.log_in(socket, key, link)
+                link.connected()
+                async with asyncio.TaskGroup() as tasks:
+                    following = tasks.create_task(self._follow(socket, symbols, link))
+                    async for frame in socket:
+                        self.receive(frame, symbols, link)
+                    following.cancel()
+        except InvalidStatus as error:
+            status = error.response.status_code
+            if status in (401, 403):
+                raise self.rejected_key() from None
+            raise (FeedBusyError if status == 429 else TickdexError)(
+                f"the server answered HTTP {status}"
+            ) from None
+
+    def receive(self, frame: str | bytes, symbols: dict[str, str], link: "Link") -> None:
+        link.heard()
+        try:
+            events = self.events(orjson.loads(frame), link)
+        except _MISSHAPEN:
+            link.reject("malformed", frame)
+            return
+        malformed = 0
+        for event in events:
+            try:
+                self.deliver(event, symbols, link)
+            except _MISSHAPEN:
+                malformed += 1
+        if malformed:
+            link.reject("malformed", frame, malformed)
+
+    async def _follow(self, socket: "ClientConnection", symbols: dict[str, str], link: "Link") -> None:
+        async for added, dropped in link.subscriptions():
+            # Dropping first makes room under a plan's limit.
+            for action, changed in (("unsubscribe", dropped), ("subscribe", added)):
+                names = {name: symbol for symbol in changed if (name := self.spell(symbol))}
+                symbols.update(names)
+                for request in self.requests(action, list(names)):
+                    await socket.send(orjson.dumps(request), text=True)

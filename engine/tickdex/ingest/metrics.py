@@ -1,0 +1,14 @@
+"""What the feeds show at /metrics. No label holds a symbol, so junk cannot multiply the series."""
+
+from prometheus_client import Counter, Enum, Gauge
+
+STATES = ("connecting", "live", "idle", "retrying", "refused", "stopped")
+
+TICKS = Counter("tickdex_ticks_in", "Sound ticks received.", ["feed"])
+REJECTED = Counter("tickdex_ticks_rejected", "Bad ticks and messages.", ["feed", "reason"])
+DROPPED = Counter("tickdex_ticks_dropped", "Sound ticks and messages that were let go.", ["reason"])
+STORED = Counter("tickdex_feed_rows_stored", "Closes and weights put in the record.", ["feed", "table"])
+RECONNECTS = Counter("tickdex_feed_reconnects", "Connections made again.", ["feed"])
+STATE = Enum("tickdex_feed_state", "Where each feed's connection stands.", ["feed"], states=STATES)
+LAG = Gauge("tickdex_feed_lag_seconds", "The age on arrival of the feed's newest tick.", ["feed"])
+QUEUE_DEPTH = Gauge("tickdex_ingest_queue_depth", "What waits for the log or the record.", ["queue"])
