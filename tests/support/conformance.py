@@ -13,13 +13,18 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests.support.markets import calculation
+from tickdex.calculator.kernel import Kernel
 from tickdex.closer.days import History
+from tickdex.closer.portfolios import portfolio_of
 from tickdex.market.data import MarketData
 from tickdex.market.rounding import round_half_up
 from tickdex.market.tables import TABLES
+from tickdex.market.ticks import Ticks
 from tickdex.market.times import ONE_DAY, day_number
 from tickdex.rulebooks.close import Close, NotPublished
-from tickdex.rulebooks.definition import Definition
+from tickdex.rulebooks.definition import Definition, Window
+from tickdex.stream.book import Output
+from tickdex.stream.entries import Entry, Guards, Orders
 
 # Days are counted from the start, and wrap round at the end of the run.
 DAYS = st.integers(0, 60)
@@ -92,6 +97,11 @@ class Conformance:
         known = whole[: 2 + cut % (len(whole) - 1)]
         early = replace(run, data=_through(run.data, known[-1].date, TABLES), history=History())
         assert _told(_run(early, index, known[-1].date)) == _told(known)
+
+    def test_the_calculator_ticks_to_the_official_close(self):
+        run, index = self._scenario(5, {3}, 0.03)
+        for close in (each for each in _run(run, index, self.last)[1:] if isinstance(each, Close)):
+            assert _calculated(run, index, close.date) == pytest.approx(close.level, rel=1e-9), close.date
 
     def test_an_opening_needs_no_price_or_fixing_of_its_own_day(self):
         run, index = self._scenario(3, {3}, 0.03)
@@ -172,3 +182,20 @@ def _ticked(opening, data, on):
                 quantity * price * data.fixings.conversion(currency, legs.into, on).rate(legs.fx_decimals)
             )
     return max(opening.floor, math.fsum(values))
+
+
+def _calculated(run, index, on):
+    """The same, from the real calculator."""
+    day, window = run.day(index, on), Window(zone="UTC", open="00:00", close="23:59", interval_ms=0)
+    opens_ms, closes_ms = window.bounds_ms(on)
+    portfolio = portfolio_of(day, run.open(index, on), window, opens_ms, hindsight=True).portfolio
+    openings = {index: replace(portfolio, decimals=10).encode()}
+    rows = [row[1:3] for name in ("prices", "fx") for row in run.data.tables[name].filter(date=on).rows()]
+    ticks = Ticks.of(
+        [name for name, _ in rows], [price for _, price in rows], [(closes_ms - 2) * 10**6] * len(rows)
+    )
+    kernel, output = Kernel("main"), Output()
+    kernel.apply(Entry("1-0", closes_ms - 3, Orders("main", openings=openings, guards=Guards(None))), output)
+    kernel.apply(Entry("2-0", closes_ms - 2, ticks), output)
+    kernel.apply(Entry("3-0", closes_ms + 1, None), output)
+    return output.latest[index]["level"]

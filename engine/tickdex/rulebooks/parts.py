@@ -1,6 +1,6 @@
 """A basket's component: an index inside an index, whose level lives in the basket's state."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -15,6 +15,7 @@ from tickdex.market.currencies import major
 from tickdex.market.times import ONE_DAY
 from tickdex.rulebooks.close import Close, NotPublished
 from tickdex.rulebooks.day import Day, Notes
+from tickdex.rulebooks.gaps import WatchesGaps
 from tickdex.rulebooks.marks import Pricing
 from tickdex.rulebooks.method import AnyMethod, Method
 from tickdex.rulebooks.opening import CASH, Legs, Opening
@@ -144,15 +145,21 @@ class _Follower(Method):
         return self.start(day)
 
 
-def check_names(parts: Iterable[Part]) -> None:
-    names = [part.name for part in parts]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"two components are named {twice[0]}; rename one")
+class OfParts(WatchesGaps):
+    """A basket. Each kind narrows `components` to parts with its own keys."""
 
+    components: tuple[Part, ...]
 
-def underlyings_of(parts: Iterable[Part]) -> dict[str, int]:
-    needs: dict[str, int] = {}
-    for part in parts:
-        for index, levels in part.rulebook.underlyings().items():
-            needs[index] = max(levels, needs.get(index, 0))
-    return needs
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        names = [part.name for part in self.components]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two components are named {twice[0]}; rename one")
+        return self
+
+    def underlyings(self) -> Mapping[str, int]:
+        needs: dict[str, int] = {}
+        for part in self.components:
+            for index, levels in part.rulebook.underlyings().items():
+                needs[index] = max(levels, needs.get(index, 0))
+        return needs

@@ -12,11 +12,10 @@ from tickdex.errors import MissingDataError, TickdexError
 from tickdex.market.contracts import contract_after, contract_in
 from tickdex.rulebooks.close import Close, NotPublished
 from tickdex.rulebooks.day import Day
-from tickdex.rulebooks.gaps import WatchesGaps
 from tickdex.rulebooks.liquidity import Candidate, capped_weights
 from tickdex.rulebooks.marks import Marks
 from tickdex.rulebooks.opening import Opening
-from tickdex.rulebooks.parts import Part, PartClose, check_names, underlyings_of
+from tickdex.rulebooks.parts import OfParts, Part, PartClose
 from tickdex.rulebooks.rolls import FuturesRoll, product_table
 
 
@@ -58,7 +57,7 @@ class Holdings:
     held: dict[str, Holding]
 
 
-class ValueTradedBasket(WatchesGaps):
+class ValueTradedBasket(OfParts):
     # A single roll's state is taken too, so that a later version of its definition can add components.
     State: ClassVar[Any] = Holdings | Marks
 
@@ -67,14 +66,6 @@ class ValueTradedBasket(WatchesGaps):
     selection_days_before: int = Field(ge=0, le=366)
     months: int = Field(ge=1, le=60)
     cap: float | None = Field(default=None, gt=0, le=1)
-
-    @model_validator(mode="after")
-    def _distinct(self) -> Self:
-        check_names(self.components)
-        return self
-
-    def underlyings(self) -> Mapping[str, int]:
-        return underlyings_of(self.components)
 
     def start(self, day: Day) -> Close[Holdings]:
         level = day.definition.start_level

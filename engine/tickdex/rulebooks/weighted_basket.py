@@ -4,17 +4,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from tickdex.errors import MissingDataError, TickdexError
 from tickdex.market.times import ONE_DAY
 from tickdex.rulebooks.close import Close, NotPublished
 from tickdex.rulebooks.day import Day, Notes
-from tickdex.rulebooks.gaps import WatchesGaps
 from tickdex.rulebooks.opening import Opening
-from tickdex.rulebooks.parts import Part, PartClose, check_names, underlyings_of
+from tickdex.rulebooks.parts import OfParts, Part, PartClose
 from tickdex.rulebooks.rates import Cost, DayCount
 
 # Calendar days: longer than any exchange's run of holidays.
@@ -58,7 +57,7 @@ class Costs:
         return self.fee + self.transaction + self.replication
 
 
-class WeightedBasket(WatchesGaps):
+class WeightedBasket(OfParts):
     State: ClassVar[Any] = Basket
 
     components: tuple[Component, ...] = Field(min_length=1, max_length=500)
@@ -67,14 +66,6 @@ class WeightedBasket(WatchesGaps):
     day_count: DayCount = 365
     floor: float = Field(default=0.0, ge=0)
     sample_half_days: bool = False
-
-    @model_validator(mode="after")
-    def _distinct(self) -> Self:
-        check_names(self.components)
-        return self
-
-    def underlyings(self) -> Mapping[str, int]:
-        return underlyings_of(self.components)
 
     def start(self, day: Day) -> Close[Basket]:
         parts, errors = {}, []
