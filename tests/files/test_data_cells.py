@@ -141,12 +141,12 @@ def test_a_blank_price_is_left_out_with_a_warning():
 
 
 def test_a_rate_may_be_negative_or_carry_its_sign():
-    content = "date,name,percent\n2024-01-02,ESTR,\u22120.5\n2024-01-02,SOFR,5.31%\n"
-    assert prices(content, name="rates.csv") == [-0.5, 5.31]
+    content = "date,name,percent\n2024-01-02,ESTR,\u22120.5\n2024-01-02,SOFR,5.31%\n2024-01-02,SARON,0.75-\n"
+    assert prices(content, name="rates.csv") == [-0.5, 5.31, -0.75]
 
 
 def test_pence_stay_pence_and_na_stays_a_name():
-    content = "symbol,currency,country\nNA,GBp,NA\nB,ZAc,za\nTOTAL,eur,N/A\n"
+    content = "symbol,currency,country\nNA,GBp,NA\nB,ZAc,z.a.\nTOTAL,eur,N/A\n"
     assert rows(content, "instruments.csv") == [
         ("NA", "GBp", "NA"),
         ("B", "ZAc", "ZA"),

@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 import pytest
 
+from tests.support import dbn
 from tests.support.data_files import read, refusal, rows
 from tickdex.errors import TickdexError
 from tickdex.files.data_files import ReadOptions, read_data
@@ -197,3 +198,25 @@ def test_the_ecbs_history_holds_the_fixings_that_the_tick_data_uses(shared):
     fixings = read_data([shared / "ticks" / "fx.csv"]).tables["fx"]
     assert fixings.join(files.tables["fx"], on=["date", "pair", "rate"]).height == fixings.height
     assert files.warnings == ()
+
+
+def test_databentos_settlements_load_as_prices(tmp_path):
+    content = dbn.metadata("GLBX.MDP3", ("ESM6", 1, "2026-03-20", "2026-03-21")) + dbn.settlement(
+        1, 6500.25, "2026-03-20", dbn.ns("2026-03-20T21:00:00")
+    )
+    (tmp_path / "day.dbn").write_bytes(content)
+    expected = [(date(2026, 3, 20), "ESM2026", 6500.25, None, None, "day.dbn")]
+    assert read_data([tmp_path]).tables["prices"].rows() == expected
+    assert read(content, "day.dbn").tables["prices"].rows() == expected
+    assert refusal(content[:-5], "day.dbn").startswith("day.dbn: the DBN file is cut short")
+
+
+def test_recorded_trades_are_passed_over_in_a_folder_and_refused_by_name(shared):
+    assert ["statistics" in each for each in read_data([shared / "databento"]).warnings] == [True] * 3
+    with pytest.raises(TickdexError, match="statistics schema"):
+        read_data([shared / "databento" / "GLBX.MDP3.trades.dbn.zst"])
+
+
+def test_an_option_from_outside_the_cli_is_checked():
+    with pytest.raises(TickdexError, match="--kind must be one of prices, fx"):
+        ReadOptions(kind="last_trades")

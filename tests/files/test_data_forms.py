@@ -30,6 +30,7 @@ FORMS = {
     "american": 'Date,Symbol,Close/Last\n1/2/2024,NA,"$1,234.50"\n1/31/2024,"=""0700""",$7.25\n',
     "space before a quote": 'date, symbol, price\n2024-01-02, "NA", "1,234.5"\n2024-01-31, "0700", 7.25\n',
     "reordered": "PRICE (USD),Symbol,Trade Date,\n1234.5,NA,2024-01-02,\n7.25,0700,2024-01-31,\n",
+    "metastock": "<TICKER>,<DATE>,<CLOSE>\nNA,20240102,1234.5\n0700,20240131,7.25\n(2 rows)\n",
     "pandas index": ",date,symbol,price\n0,2024-01-02,NA,1234.5\n1,2024-01-31,0700,7.25\n",
     "titles": "Closing prices\nDate:,2024-02-01\nRows,2\n\n" + CLEAN,
     "title like zlib": "x^2 fund\n" + CLEAN,

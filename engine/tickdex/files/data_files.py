@@ -1,6 +1,6 @@
 """Reads data files and folders into tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from tickdex.files.kinds import kind_named
 from tickdex.files.layouts import arrange
 from tickdex.files.options import ReadOptions
 from tickdex.files.rows import shown
+from tickdex.files.settlements import is_dbn_name, may_hold_settlements, settlements, uploaded_settlements
 from tickdex.files.sources import grids_in
 from tickdex.files.unpack import check_size, read_within_limit
 from tickdex.files.values import typed
@@ -35,20 +36,18 @@ class DataFiles:
 def read_data(paths: Sequence[Path], options: ReadOptions | None = None) -> DataFiles:
     """A folder gives the files that are named like data files. A file that is named may be called anything."""
     options = options or ReadOptions()
+    if options.symbol and len(paths) > 1:
+        raise TickdexError("--symbol names the series in one file; load that file alone")
     load = _Load()
-    try:
-        if options.symbol and len(paths) > 1:
-            raise TickdexError("--symbol names the series in one file; load that file alone")
-        for path in paths:
-            if path.is_dir():
-                for file in _data_files(path):
-                    prices = kind_named(file.name) == "prices"
-                    alone = replace(options, kind=None)
-                    load.add_file(file, alone if prices else replace(alone, symbol=None, column=None))
-            else:
-                load.add_file(path, options)
-    except OSError as error:
-        raise TickdexError(f"{error.filename or path}: {error.strerror}") from None
+    for path in paths:
+        try:
+            for file, its_options in _folder(path, options) if path.is_dir() else [(path, options)]:
+                if is_dbn_name(file.name):
+                    load.add_settlements(str(file), settlements(file))
+                else:
+                    load.add(str(file), _content(file), its_options)
+        except OSError as error:
+            raise TickdexError(f"{error.filename or path}: {error.strerror}") from None
     return load.result()
 
 
@@ -56,26 +55,35 @@ def read_bytes(name: str, content: bytes, options: ReadOptions | None = None) ->
     """An upload, read as a file of that name would be."""
     load = _Load()
     name = name if name.isprintable() else shown(name)
-    load.add(name, Path(name).name, content, options or ReadOptions())
+    if is_dbn_name(name):
+        load.add_settlements(name, uploaded_settlements(name, content))
+    else:
+        load.add(name, content, options or ReadOptions())
     return load.result()
 
 
-def _is_dbn(name: str) -> bool:
-    return name.lower().endswith((".dbn", ".dbn.zst"))
-
-
-def _data_files(folder: Path) -> Iterator[Path]:
+def _folder(folder: Path, options: ReadOptions) -> list[tuple[Path, ReadOptions]]:
+    for_prices = replace(options, kind=None)
+    for_others = replace(for_prices, symbol=None, column=None)
     files = [
-        file
+        (file, for_prices if kind_named(file.name) == "prices" else for_others)
         for file in sorted(folder.iterdir())
-        if (_is_dbn(file.name) or (kind_named(file.name) and file.suffix)) and not file.is_dir()
+        if file.suffix and not file.name.startswith(".") and not file.is_dir()
+        if kind_named(file.name) or (is_dbn_name(file.name) and may_hold_settlements(file))
     ]
     if not files:
         raise TickdexError(
             f"{folder}: no data file is here; expected {', '.join(f'{kind}.csv' for kind in KINDS)}, "
             "or the same as Excel, Parquet, zip or gzip"
         )
-    yield from files
+    return files
+
+
+def _content(path: Path) -> bytes:
+    check_size(str(path), path.stat().st_size)
+    with path.open("rb") as stream:
+        # A pipe has no size.
+        return stream.read() if path.is_file() else read_within_limit(str(path), stream)
 
 
 @dataclass
@@ -83,22 +91,19 @@ class _Load:
     frames: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-    def add_file(self, path: Path, options: ReadOptions) -> None:
-        check_size(str(path), path.stat().st_size)
-        with path.open("rb") as stream:
-            content = stream.read() if path.is_file() else read_within_limit(str(path), stream)
-        self.add(str(path), path.name, content, options)
-
-    def add(self, name: str, source: str, content: bytes, options: ReadOptions) -> None:
-        if options.kind not in (None, *KINDS):
-            raise TickdexError(f"{shown(str(options.kind))} is no kind of data file; use {', '.join(KINDS)}")
-        for grid, kind in grids_in(name, content, options.kind or kind_named(source), options):
+    def add(self, name: str, content: bytes, options: ReadOptions) -> None:
+        for grid, kind in grids_in(name, content, options.kind or kind_named(name), options):
             rows = arrange(find_header(grid), kind, options, self.warnings)
-            self._keep(rows.kind, typed(rows, options, self.warnings), source, grid.place)
+            self._keep(rows.kind, typed(rows, options, self.warnings), name, grid.place)
 
-    def _keep(self, kind: str, frame: pl.DataFrame, source: str, place: str) -> None:
-        # A name that is not UTF-8 reaches us with surrogates in it.
-        source, place = (text.encode(errors="replace").decode() for text in (source, place))
+    def add_settlements(self, name: str, prices: pl.DataFrame) -> None:
+        if prices.is_empty():
+            self.warnings.append(f"{name}: there is no final settlement in this file")
+        self._keep("prices", prices, name, f"{name}, settlement")
+
+    def _keep(self, kind: str, frame: pl.DataFrame, name: str, place: str) -> None:
+        # A file name that is not UTF-8 reaches us with surrogates in it.
+        source, place = (text.encode(errors="replace").decode() for text in (Path(name).name, place))
         frame = frame.with_columns(pl.lit(source).alias("source"), pl.lit(place).alias(PLACE))
         self.frames.setdefault(kind, []).append(frame)
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -53,7 +54,7 @@ def cells_of(rows: Iterable[Sequence[str | int | None]], width: int) -> pl.DataF
 def text_grid(name: str, content: bytes, code_page: str | None) -> Grid:
     # DOS programs end a file with Ctrl-Z.
     content = as_utf8(content, code_page).removesuffix(b"\x1a")
-    if content[:1024].lstrip().startswith((b"<", b"{")):
+    if re.match(rb'(?i)\s*(?:<(?:[!?]|html|head|body|table)|\[?\s*\{\s*")', content[:1024]):
         raise TickdexError(f"{name}: this is HTML, XML or JSON, not a table; download or save it as CSV")
     _check_line_lengths(name, content)
     sample = content[: 2 * MAX_LINE_BYTES].decode(errors="replace").split("\n", SAMPLE_LINES)[:SAMPLE_LINES]

@@ -17,7 +17,8 @@ _DATE_HEADINGS = frozenset({*aliases("prices", "date"), *aliases("actions", "ex_
 _SYMBOLS = frozenset(aliases("weights", "component"))
 _TOTAL = re.compile(r"(?:grand )?(?:totals?|sum|summe|average|count):?", re.IGNORECASE)
 _REMARK = re.compile(
-    r"[#*©]|(?:source|notes?|disclaimer|copyright|downloaded|exported|generated)\b", re.IGNORECASE
+    r"[#*©]|\(?\d+ rows?\b|(?:source|notes?|disclaimer|copyright|downloaded|exported|generated)\b",
+    re.IGNORECASE,
 )
 _UNDER_DATE = re.compile(
     r"[-:=_ ]*|\W*(?:date|ticker|symbol|units?|[ymd]+\W[ymd]+\W[ymd]+)\W*", re.IGNORECASE

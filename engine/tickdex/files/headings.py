@@ -3,16 +3,17 @@
 import re
 import unicodedata
 from collections.abc import Mapping
+from typing import get_args
 
+from tickdex.files.options import Kind
 from tickdex.market.tables import TABLES
 
-# `last_trades` is written by the closer alone.
-KINDS = tuple(name for name in TABLES if name != "last_trades")
+KINDS: tuple[str, ...] = get_args(Kind)
 
 _DATE = (
     *("date", "trade_date", "trading_date", "effective_date", "observation_date", "business_date"),
     *("price_date", "as_of_date", "as_of", "dates", "datum", "fecha", "time_period"),
-    *("day", "datetime", "timestamp", "time"),
+    *("day", "datetime", "timestamp", "time", "__index_level_0__"),
 )
 _SYMBOL = ("symbol", "ticker", "contract", "instrument", "security", "ric", "isin")
 # A settlement comes before a future's last trade. No adjusted close is among these.

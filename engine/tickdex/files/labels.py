@@ -93,8 +93,8 @@ def _currency(text: str) -> str | None:
 
 
 def _country(text: str) -> str:
-    text = _name(text)
-    return text.upper() if len(text) == 2 else text
+    code = _name(text).replace(".", "")
+    return code.upper() if len(code) == 2 else text
 
 
 def _pair(text: str) -> str:

@@ -71,7 +71,8 @@ def _bare(rows: Rows, column: str) -> pl.Series:
         text = text.str.replace(r" ?%$", "")
     elif (rows.kind, column) == ("prices", "price"):
         text = text.str.replace(r"^[$€£¥] ?| ?[$€£¥]$", "")
-    bare = rows.frame.select(text.str.replace(r"^\(([^-+]+)\)$", "-$1")).to_series()
+    # Accountants write (5) or 5- for minus five.
+    bare = rows.frame.select(text.str.replace(r"^(?:\(([^-+]+)\)|([^-+]+)-)$", "-${1}${2}")).to_series()
     return bare.set(bare.str.to_lowercase().is_in(BLANKS), None)
 
 
@@ -117,9 +118,10 @@ def _decimal_mark(rows: Rows, texts: Mapping[str, pl.Series], given: DecimalMark
         return mark
     for column, text in texts.items():
         if (either := text.str.contains(_EITHER)).any():
-            if mark := _evidence({each.name: each for each in rows.others if each.dtype == pl.String}):
-                return mark
-            if standard:
+            beside = _evidence({each.name: each for each in rows.others if each.dtype == pl.String})
+            if beside == "point" or (beside and not standard):
+                return beside
+            if standard and not beside:
                 either &= text.str.contains(",", literal=True)
             problem = "could have a decimal mark or a thousands mark; pass --decimal point or --decimal comma"
             rows.refuse(column, either, problem)

@@ -1,8 +1,11 @@
 """What a user can say about files that cannot speak for themselves. The CLI imports this, so it stays light."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
+from tickdex.errors import TickdexError
+
+# Every table but `last_trades`, which only the closer writes.
 Kind: TypeAlias = Literal[
     "prices",
     "fx",
@@ -30,3 +33,12 @@ class ReadOptions:
     encoding: str | None = None
     column: str | None = None
     sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        for option, choices in (("kind", Kind), ("date_order", DateOrder), ("decimal", DecimalMark)):
+            if getattr(self, option) not in (None, *get_args(choices)):
+                raise TickdexError(
+                    f"--{option.replace('_', '-')} must be one of {', '.join(get_args(choices))}"
+                )
+        if self.symbol is not None and not self.symbol.isprintable():
+            raise TickdexError("--symbol must be one line of printable characters")

@@ -1,11 +1,11 @@
 """Reads TOML as editors save it."""
 
-import codecs
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from tickdex.errors import TickdexError
+from tickdex.files.text import encoding_of
 
 MAX_TOML_BYTES = 16 * 2**20
 
@@ -15,13 +15,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         if path.stat().st_size > MAX_TOML_BYTES:
             raise TickdexError(f"{path}: a TOML file may hold {MAX_TOML_BYTES >> 20} MiB at most")
         raw = path.read_bytes()
-        utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+        return tomllib.loads(
+            raw.decode(encoding_of(raw) or "utf-8").replace("\r\n", "\n").replace("\r", "\n")
+        )
     except OSError as error:
         raise TickdexError(f"{path}: {error.strerror}") from None
-    except UnicodeError:
-        raise TickdexError(f"{path}: this is not UTF-8 text; save it as UTF-8") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise TickdexError(f"{path}, line {line}: this is not UTF-8 text; save it as UTF-8") from None
+    # Beside its own error, tomllib lets through Python's refusal of a number with thousands of digits.
+    except (ValueError, RecursionError) as error:
         raise TickdexError(f"{path}: not valid TOML: {error}") from None
 
 
