@@ -22,7 +22,9 @@ def test_lookups_equal_a_plain_search_of_the_rows(names, step):
     }
     rows = [(each.date, name, each.value) for name, column in columns.items() for each in column]
     random.shuffle(rows)
-    series = Series(pl.DataFrame(rows, {"date": date, "name": str, "value": float}, orient="row"), "name", "value")
+    series = Series(
+        pl.DataFrame(rows, {"date": date, "name": str, "value": float}, orient="row"), "name", "value"
+    )
     asked = ("unknown", *list(columns)[-40:])
     for day in (date.min, FIRST - timedelta(days=1), *dates, date.max):
         quotes = series.latest(asked, day)

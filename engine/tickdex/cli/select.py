@@ -1,15 +1,15 @@
 """`tickdex select`."""
 
-import csv
-import sys
 from collections.abc import Iterator
 from dataclasses import asdict
-from datetime import datetime
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tickdex.cli.options import ConfigOption, day_option
+from tickdex.cli.output import print_csv, say
 from tickdex.cli.read_options import DateOrderOption, DecimalOption, EncodingOption, SheetOption
 from tickdex.errors import TickdexError
 from tickdex.files.options import ReadOptions
@@ -22,11 +22,8 @@ REPORT_VERSION = 1
 
 def select(
     universe: Annotated[Path, typer.Option(metavar="FILE", help="The companies to select from.")],
-    date: Annotated[
-        datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"], metavar="D", help="The selection day. Default: the file's latest."
-        ),
+    on: Annotated[
+        date | None, day_option("--date", help="The selection day. Default: the file's latest.")
     ] = None,
     data: Annotated[
         Path | None,
@@ -37,9 +34,7 @@ def select(
     ] = None,
     decarbonisation: Annotated[bool, typer.Option(help="Follow the decarbonisation path.")] = True,
     index: Annotated[str, typer.Option(help="The id or definition whose rules apply.")] = "SOLCTDMP",
-    config: Annotated[
-        list[Path] | None, typer.Option(metavar="DIR", help="A folder of your own, laid out like config/.")
-    ] = None,
+    config: ConfigOption = None,
     date_order: DateOrderOption = None,
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
@@ -50,7 +45,7 @@ def select(
 
     selection = select_from_files(
         universe,
-        date.date() if date else None,
+        on,
         data,
         index,
         config=config or (),
@@ -62,19 +57,13 @@ def select(
     if report:
         _write_report(selection, report)
     for line in _report(selection):
-        print("".join(each if each.isprintable() else repr(each)[1:-1] for each in line), file=sys.stderr)
-    rows = csv.writer(sys.stdout, lineterminator="\n")
-    rows.writerow(("region", "symbol", "weight", "carbon_score"))
-    for region, each in selection.weights.items():
-        for symbol, weight, score in zip(
-            each.symbols, each.weights.tolist(), each.scores.tolist(), strict=True
-        ):
-            rows.writerow((_text(region), _text(symbol), weight, score))
-
-
-def _text(cell: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+        say(line)
+    rows = (
+        (region, *row)
+        for region, each in selection.weights.items()
+        for row in zip(each.symbols, each.weights.tolist(), each.scores.tolist(), strict=True)
+    )
+    print_csv(("region", "symbol", "weight", "carbon_score"), rows)
 
 
 def _report(selection: "Selection") -> Iterator[str]:

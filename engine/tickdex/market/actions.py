@@ -56,6 +56,8 @@ class Action:
         return TickdexError(f"cannot apply the {self}: {why}; correct it in actions.csv")
 
     def check(self) -> None:
+        if self.type == "dividend" and self.amount is not None and self.amount >= 0:  # nearly all of them
+            return
         kind = KINDS.get(self.type)
         if kind is None:
             raise self.refused(f"its type is none of {', '.join(KINDS)}")
@@ -79,6 +81,7 @@ class Action:
 
         The adjusted close is (close - paid) / shares. `fx` converts the terms into the unit of `close`.
         """
+        self.check()
         ratio, price = self.ratio or 0.0, (self.price or 0.0) * fx
         match self.type:
             case "dividend" | "special_dividend":

@@ -1,6 +1,6 @@
 """All the input data, indexed for the lookups that rulebooks make."""
 
-from bisect import bisect_right
+from bisect import bisect_right, insort
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -113,23 +113,25 @@ class MarketData:
         return _between(self.actions, after, through)
 
     def actions_of(self, symbol: str, after: date, through: date) -> Sequence[Action]:
+        """Those that bear on its price: its own and, last on its day, a spin-off that creates it."""
         return _between(self._actions_by_symbol.get(symbol, ()), after, through)
 
     @cached_property
     def ex_dates(self) -> Series:
-        """For finding, in bulk, each symbol's latest ex-date. The values mean nothing."""
-        return Series(self.tables["actions"].select("symbol", date="ex_date", one=1.0), "symbol", "one")
-
-    @cached_property
-    def spin_offs(self) -> Mapping[str, Action]:
-        """The first spin-off of each company, by that company's symbol."""
-        return {each.other: each for each in reversed(self.actions) if each.type == "spin_off" and each.other}
+        """The dates of `actions_of`, for finding each symbol's latest in bulk. The values mean nothing."""
+        table = self.tables["actions"]
+        spun_off = table.filter(type="spin_off").select("ex_date", symbol="other")
+        dates = pl.concat([table.select("ex_date", "symbol"), spun_off])
+        return Series(dates.select("symbol", date="ex_date").with_columns(one=1.0), "symbol", "one")
 
     @cached_property
     def _actions_by_symbol(self) -> Mapping[str, Sequence[Action]]:
         actions = defaultdict(list)
         for action in self.actions:
             actions[action.symbol].append(action)
+        for action in self.actions:
+            if action.type == "spin_off" and action.other:
+                insort(actions[action.other], action, key=_EX_DATE)
         return actions
 
     @cached_property

@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,10 @@ NO_DAY = -(10**6)
 # A row's sort key is its name's number in the high bits and its day in the low ones.
 _DAY_BITS = 32
 _DAY_BIAS = 2**31
+
+# A grid repays its building only for many names. Its cells take four bytes each.
+_FEW_NAMES = 32
+_SMALL_GRID = 2**23
 
 
 @dataclass(frozen=True)
@@ -36,16 +41,17 @@ class Series:
     def __init__(self, frame: pl.DataFrame, name: str, value: str) -> None:
         frame = frame.select("date", name, value).drop_nulls()
         self.names: list[str] = frame[name].unique().sort().to_list()
-        self._numbers = {name: number for number, name in enumerate(self.names)}
-        numbers = frame[name].cast(pl.Enum(self.names)).to_physical().to_numpy().astype(np.int64)
-        days = frame["date"].to_physical().to_numpy().astype(np.int64)
-        keys = (numbers << _DAY_BITS) + days + _DAY_BIAS
-        order = np.argsort(keys, kind="stable")
-        # Row 0 is the answer to every lookup that finds nothing.
-        self._keys = np.concatenate([[-(2**62)], keys[order]])
-        self._values = np.concatenate([[np.nan], frame[value].to_numpy()[order]])
+        # Name 0 and row 0 are the answer to every lookup that finds nothing.
+        self._numbers = {name: number for number, name in enumerate(self.names, 1)}
+        numbers = frame[name].cast(pl.Enum(self.names)).to_physical().to_numpy().astype(np.int64) + 1
+        days = frame["date"].to_physical().to_numpy()
+        self._days = np.concatenate([[NO_DAY], days], dtype=np.int32)
+        self._values = np.concatenate([[np.nan], frame[value].to_numpy()])
         self.last_date = day_of(days.max()) if len(days) else None
-        self._bases = lru_cache(256)(self._bases_of)
+        cells = (int(np.ptp(days)) + 1) * len(self.names) if len(days) else 0
+        gridded = len(self.names) >= _FEW_NAMES and cells <= max(_SMALL_GRID, 8 * len(days))
+        self._rows = (_Grid if gridded else _SortedKeys)(numbers, days)
+        self._numbered = lru_cache(256)(self._numbers_of)
         self._column = lru_cache(512)(self._column_of)
         self.latest = lru_cache(64)(self._latest)
 
@@ -64,20 +70,51 @@ class Series:
         return [Dated(days[row], values[row]) for row in rows]
 
     def _latest(self, names: tuple[str, ...], on: date) -> Quotes:
-        bases = self._bases(names)
-        rows = np.searchsorted(self._keys, bases + day_number(on), side="right") - 1
-        days = self._keys[rows] - bases
-        found = days >= -_DAY_BIAS
-        quotes = Quotes(np.where(found, self._values[rows], np.nan), np.where(found, days, NO_DAY))
+        rows = self._rows.latest(self._numbered(names), day_number(on))
+        quotes = Quotes(self._values.take(rows), self._days.take(rows).astype(np.int64))
         quotes.values.flags.writeable = quotes.days.flags.writeable = False
         return quotes
 
-    def _bases_of(self, names: tuple[str, ...]) -> Ints:
-        numbers = np.array([self._numbers.get(name, -1) for name in names], np.int64)
-        return (numbers << _DAY_BITS) + _DAY_BIAS
+    def _numbers_of(self, names: tuple[str, ...]) -> Ints:
+        return np.array([self._numbers.get(name, 0) for name in names], np.int64)
 
     def _column_of(self, name: str) -> tuple[list[date], list[float]]:
-        base = self._numbers.get(name, -1) << _DAY_BITS
-        rows = slice(*np.searchsorted(self._keys, [base, base + (1 << _DAY_BITS)]))
-        days = (self._keys[rows] - base - _DAY_BIAS).astype("datetime64[D]")
-        return days.tolist(), self._values[rows].tolist()
+        rows = self._rows.of(self._numbers.get(name, 0))
+        return self._days[rows].astype("datetime64[D]").tolist(), self._values[rows].tolist()
+
+
+class _Grid:
+    """The latest row for every day and name. For stocks, which have a row on most days, it beats a search."""
+
+    def __init__(self, numbers: Ints, days: Ints) -> None:
+        self._eve = int(days.min()) - 1
+        self._grid = np.zeros((days.max() - self._eve + 1, numbers.max() + 1), np.int32)
+        self._grid[days - self._eve, numbers] = np.arange(1, len(days) + 1, dtype=np.int32)
+        for earlier, later in pairwise(self._grid):
+            np.copyto(later, earlier, where=later == 0)
+
+    def latest(self, numbers: Ints, day: int) -> Ints:
+        return np.asarray(
+            self._grid[min(max(day - self._eve, 0), len(self._grid) - 1)].take(numbers), np.int64
+        )
+
+    def of(self, number: int) -> Ints:
+        rows = self._grid[:, number]
+        return np.asarray(rows[1:][rows[1:] != rows[:-1]], np.int64)
+
+
+class _SortedKeys:
+    """For a few names, or for many short-lived ones such as decades of futures contracts."""
+
+    def __init__(self, numbers: Ints, days: Ints) -> None:
+        keys = np.concatenate([[0], (numbers << _DAY_BITS) + days + _DAY_BIAS])
+        self._order = np.argsort(keys, kind="stable")
+        self._keys = keys[self._order]
+
+    def latest(self, numbers: Ints, day: int) -> Ints:
+        places = self._keys.searchsorted((numbers << _DAY_BITS) + day + _DAY_BIAS, side="right") - 1
+        return np.where(self._keys[places] >> _DAY_BITS == numbers, self._order[places], 0)
+
+    def of(self, number: int) -> Ints:
+        first, last = self._keys.searchsorted([(number << _DAY_BITS) + 1, (number + 1) << _DAY_BITS])
+        return self._order[first:last]

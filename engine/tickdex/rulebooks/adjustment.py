@@ -57,6 +57,7 @@ def adjust(
         ledger.apply_through(replacement.date)
         ledger.replace(replacement)
     ledger.apply_through(today)
+    market.note(ledger.applied)
     basket = ledger.holdings.basket()
     if not basket.symbols:
         raise TickdexError("no stock is left in the index; add a new basket to composition.csv")
@@ -80,6 +81,8 @@ class _Ledger:
         self.market, self.variant, self.divisor = market, variant, divisor
         self.events: list[dict[str, Any]] = []
         self.changes: list[dict[str, Any]] = []
+        self.applied: list[Action] = []
+        self.untaxed: dict[str, float] = {}
         self.done = market.since
         self.old = self.new = self._hold(basket)
         self.base = divisor
@@ -92,17 +95,22 @@ class _Ledger:
         self.fx = market.fx(symbols, since)
         # By symbol, once touched: the market price, this variant's adjusted close, and the FX rate.
         self.lines: dict[str, tuple[float, float, float]] = {}
-        if self.done > since:
-            for action in market.day.data.actions_between(since, self.done):
-                if action.symbol in self.rows and not math.isnan(self.closes[self.rows[action.symbol]]):
-                    self._reprice(action)
-            for row, symbol in enumerate(symbols):
-                if symbol in self.lines:
-                    self.closes[row] = self.lines[symbol][1]
-                elif math.isnan(self.closes[row]):
-                    self.closes[row] = market.known_prices((symbol,), since, self.done).values[0]
+        for action in market.day.data.actions_between(since, self.done):
+            if action.symbol in self.rows:
+                self._reprice(action)
+                if action.type in REMOVALS:
+                    market.day.alert(f"the new basket holds {action.symbol} in spite of the {action}")
+            if action.type == "spin_off" and action.other and action.other in self.rows:
+                self._admit(action, action.other)
+        for symbol, (_, close, _) in self.lines.items():
+            self.closes[self.rows[symbol]] = close
         require(symbols, self.closes, since)
         return float((basket.quantities * self.closes * self.fx).sum())
+
+    def _admit(self, spin_off: Action, company: str) -> None:
+        price, fx = self.market.spun_off_at(spin_off), self.market.fx((company,), self.market.since)
+        self.lines[company] = price, price, fx.item()
+        self.applied.append(spin_off)
 
     def _line(self, symbol: str) -> tuple[float, float, float]:
         if symbol in self.lines:
@@ -115,6 +123,7 @@ class _Ledger:
         """Returns what one share becomes, and the value that this variant takes out of it."""
         price, close, fx = self._line(action.symbol)
         factor, paid = self.market.effect(action, price)
+        self.applied.append(action)
         taken = paid * self._reinvested(action)
         self.lines[action.symbol] = (price - paid) / factor, (close - taken) / factor, fx
         return factor, taken * fx
@@ -126,6 +135,8 @@ class _Ledger:
             return 1.0
         day = self.market.day
         country = day.data.instrument(action.symbol).country
+        if country in self.untaxed:
+            return self.untaxed[country]
         if not country:
             raise MissingDataError(f"the {action} is taxed by its country; add that to instruments.csv")
         day.read("withholding", country)
@@ -134,7 +145,7 @@ class _Ledger:
             raise MissingDataError(
                 f"the {action} needs a withholding rate for {country}, from 0 to 100; add it to withholding.csv"
             )
-        return 1 - percent / 100
+        return self.untaxed.setdefault(country, 1 - percent / 100)
 
     def apply_through(self, through: date) -> None:
         for action in self.holdings.affected_by(self.market.day.data.actions_between(self.done, through)):
@@ -144,9 +155,13 @@ class _Ledger:
     def _apply(self, action: Action) -> None:
         held = self.holdings[action.symbol]
         factor, taken = self._reprice(action)
+        if action.type == "dividend":  # much the commonest, and it leaves the shares alone
+            if taken:
+                self.new -= held * taken
+                self._record(str(action))
+            return
         if action.type == "spin_off" and action.other and not self.holdings[action.other]:
-            price = self.market.spun_off_at(action)
-            self.lines[action.other] = price, price, self.market.fx((action.other,), self.market.since).item()
+            self._admit(action, action.other)
         gain = self.holdings.apply(action, factor)
         added = lost = 0.0
         if action.type in REMOVALS:
@@ -163,7 +178,7 @@ class _Ledger:
         self.old, self.new = self.old - lost, self.new + added
         if added or lost:
             self._record(str(action))
-        elif action.type != "dividend":
+        else:
             changed = factor != 1 or gain is not None or action.type in REMOVALS
             self.events.append({"kind": "shares" if changed else "no effect", "cause": str(action)})
 

@@ -32,7 +32,7 @@ class Basket:
         quantities.flags.writeable = False
         return quantities
 
-    @property
+    @cached_property
     def rows(self) -> Mapping[str, int]:
         return _rows(self.symbols)
 
@@ -118,10 +118,9 @@ class Holdings:
 def follow(market: StockMarket, basket: Basket, after: date, through: date) -> Basket:
     """The basket carried through the actions of those days. Only rights and buybacks need a price."""
     holdings = Holdings(basket)
-    for action in holdings.affected_by(market.day.data.actions_between(after, through)):
-        if action.type == "dividend":
-            continue
-        market.take(action)
+    actions = [each for each in market.day.data.actions_between(after, through) if each.type != "dividend"]
+    for action in holdings.affected_by(actions):
+        market.note([action])
         if action.type in OFFERS:
             factor, _ = market.effect(action, _price_before(market, action))
         else:
@@ -138,6 +137,7 @@ def _price_before(market: StockMarket, offer: Action) -> float:
     for action in market.day.data.actions_of(offer.symbol, eve, offer.ex_date):
         if action is offer:
             break
+        market.note([action])
         shares, paid = market.effect(action, close)
         close = (close - paid) / shares
     return close

@@ -7,7 +7,7 @@ levels move the decarbonisation path.
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import date
+from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
@@ -93,7 +93,7 @@ class LowCarbon(Divisor):
             regional_ids = self._regional_ids(day, region)
             chosen = None if compositions(day, regional_ids, newer, day.date) else regional.get(region)
             state = self._with_region(market, state, region, chosen)
-        close = self.first_close(day, value, self._with_levels(market, state, state, day.date - ONE_DAY))
+        close = self.first_close(day, value, self._with_levels(market, state))
         return self._with_review(market, replace(close, events=events + close.events))
 
     def close(self, day: Day, previous: Close[Any]) -> Close[Any]:
@@ -101,7 +101,10 @@ class LowCarbon(Divisor):
         state: LowCarbonState = replace(
             previous.state, basket=close.state.basket, divisor=close.state.divisor
         )
-        state = self._with_levels(market, previous.state, self._carried(market, state), previous.date)
+        # Disrupted days are stepped through too. The family's baskets agree even if only one index lost a day.
+        for since, on in pairwise([previous.date, *day.calendar.between(previous.date + ONE_DAY, day.date)]):
+            then = self.market(replace(day, date=on), since)
+            state = self._with_levels(then, self._carried(then, state))
         return self._with_review(market, replace(close, state=state))
 
     def replacements(self, market: StockMarket, previous: Close[Any]) -> list[Replacement]:
@@ -122,7 +125,7 @@ class LowCarbon(Divisor):
         """Starts a region's price index, if the data allows. Only a later selection would miss it."""
         with suppress(MissingDataError):
             if basket := selected or last_given(market, self._regional_ids(market.day, region)):
-                divisor = self.first_divisor(market.day, _value(market, basket, market.day.date))
+                divisor = self.first_divisor(market.day, _value(market, basket))
                 baskets, divisors = {region: basket}, {region: divisor}
                 return replace(
                     state,
@@ -165,26 +168,20 @@ class LowCarbon(Divisor):
             state, pro_forma=own and follow(market, own, since, day.date), regional_pro_formas=regional
         )
 
-    def _with_levels(
-        self, market: StockMarket, before: LowCarbonState, state: LowCarbonState, since: date
-    ) -> LowCarbonState:
-        """Keeps the regional levels of the base date and the selection day: the last close's, if disrupted."""
+    def _with_levels(self, market: StockMarket, state: LowCarbonState) -> LowCarbonState:
+        """Keeps the regional price indices' levels on the base date and on a selection day."""
         today, path = market.day.date, state.path
-
-        def levels(wanted: date) -> dict[str, float]:
-            then, on = (state, today) if wanted == today else (before, since)
-            return {
-                region: _value(market, basket, on) / then.regional_divisors[region]
-                for region, basket in then.regional_baskets.items()
-            }
-
-        base_date = self.selection.decarbonisation.base_date
-        selection = self.timetable.latest(today, market.day.conventions).selection
-        if since < base_date <= today:
-            path = replace(path, base_levels=levels(base_date))
-        if since < selection:
-            path = replace(path, selection_levels=levels(selection))
-        return state if path is state.path else replace(state, path=path)
+        is_base = today == self.selection.decarbonisation.base_date
+        is_selection = today == self.timetable.latest(today, market.day.conventions).selection
+        if not (is_base or is_selection):
+            return state
+        levels = {
+            region: _value(market, basket) / state.regional_divisors[region]
+            for region, basket in state.regional_baskets.items()
+        }
+        base_levels = levels if is_base else path.base_levels
+        selection_levels = levels if is_selection else path.selection_levels
+        return replace(state, path=PathRecord(path.base_intensities, base_levels, selection_levels))
 
     def _with_review(self, market: StockMarket, close: Close[LowCarbonState]) -> Close[LowCarbonState]:
         """Selects on the selection day or, where its universe comes late, on any day up to the rebalance."""
@@ -225,10 +222,10 @@ class LowCarbon(Divisor):
         return replace(close, state=state, events=close.events + selected.events)
 
 
-def _value(market: StockMarket, basket: Basket, on: date) -> float:
-    return float(
-        (basket.quantities * market.prices(basket.symbols, on).values * market.fx(basket.symbols, on)).sum()
-    )
+def _value(market: StockMarket, basket: Basket) -> float:
+    """At today's close. Any fallback among the index's own members has been reported already."""
+    symbols, today = basket.symbols, market.day.date
+    return float((basket.quantities * market.prices(symbols, today).values * market.fx(symbols, today)).sum())
 
 
 def _skipped(review: Review) -> str:

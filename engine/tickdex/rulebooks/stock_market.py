@@ -1,5 +1,7 @@
 """Stocks' market prices: the latest close, adjusted by the gross terms of each action that it predates."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -42,19 +44,22 @@ class StockMarket:
         values, days, adjusted = quotes.values.copy(), quotes.days.copy(), np.zeros(len(symbols), np.bool_)
         if not data.actions or (on == through and (days == day_number(on)).all()):
             return Prices(values, days, adjusted)
-        for row in np.flatnonzero(np.isnan(values)).tolist():
-            spin_off = data.spin_offs.get(symbols[row])
-            if spin_off and spin_off.ex_date <= through:
-                values[row], days[row] = self.spun_off_at(spin_off), day_number(spin_off.ex_date)
-                adjusted[row] = True
         ex_dates = data.ex_dates.latest(symbols, through).days
-        rows = np.flatnonzero((ex_dates > days) & ~np.isnan(values))
-        values[rows] = [
-            self._ex_price(symbols[row], close, day_of(closed), through)
-            for row, close, closed in zip(
-                rows.tolist(), values[rows].tolist(), days[rows].tolist(), strict=True
-            )
-        ]
+        rows = np.flatnonzero(ex_dates > days)
+        applied = []
+        for row in rows.tolist():
+            symbol, price = symbols[row], values.item(row)
+            after = date.min if math.isnan(price) else day_of(days.item(row))
+            for action in data.actions_of(symbol, after, through):
+                if action.symbol == symbol:
+                    shares, paid = self.effect(action, price)
+                    price = (price - paid) / shares
+                else:
+                    # An earlier close is a when-issued price, or that of an older company of the same symbol.
+                    price = self.spun_off_at(action)
+                applied.append(action)
+            values[row] = price
+        self.note(applied)
         days[rows], adjusted[rows] = ex_dates[rows], True
         return Prices(values, days, adjusted)
 
@@ -62,24 +67,18 @@ class StockMarket:
         closed = np.where(prices.adjusted, NO_DAY, prices.days)
         self.day.report_stand_ins(symbols, Quotes(prices.values, closed))
 
-    def _ex_price(self, symbol: str, close: float, after: date, through: date) -> float:
-        for action in self.day.data.actions_of(symbol, after, through):
-            shares, paid = self.effect(action, close)
-            close = (close - paid) / shares
-        return close
-
     def effect(self, action: Action, close: float) -> tuple[float, float]:
-        self.take(action)
-        return action.effect(close, self.terms_fx(action, action.symbol))
+        return action.effect(close, self.terms_fx(action, action.symbol) if action.currency else 1.0)
 
     def spun_off_at(self, spin_off: Action) -> float:
         """The new company's price by the terms, in the unit in which it will be quoted."""
-        self.take(spin_off)
+        spin_off.check()
         return (spin_off.price or 0.0) * self.terms_fx(spin_off, spin_off.other or "")
 
-    def take(self, action: Action) -> None:
-        self.day.read("actions", action.symbol, action.ex_date)
-        action.check()
+    def note(self, actions: Sequence[Action]) -> None:
+        if actions:
+            ex_dates = np.array([day_number(action.ex_date) for action in actions])
+            self.day.notes.reads.append(Read("actions", tuple([each.symbol for each in actions]), ex_dates))
 
     def terms_fx(self, action: Action, symbol: str) -> float:
         """Converts the action's terms into `symbol`'s quote unit, at the fixing of the close before it."""
