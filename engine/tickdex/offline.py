@@ -33,12 +33,13 @@ def prepare(
             f"{index} defines several indices; put it in DIR/indices, pass --config DIR and an id"
         )
     indices = catalog.indices([index])
-    if start:
-        indices = rebased(indices, first.id, start, catalog.conventions)
     files = read_data([data], options)
     for warning in files.warnings:
         log.warning("%s", warning)
-    return first.id, Calculation(indices, MarketData(files.tables), catalog.conventions)
+    market = MarketData(files.tables)
+    if start:
+        indices = rebased(indices, first.id, start, catalog.conventions, market)
+    return first.id, Calculation(indices, market, catalog.conventions)
 
 
 def report(index: str, outcome: Outcome) -> None:

@@ -114,8 +114,7 @@ class Replay:
         announcements = []
         for on, index in self._calculation.days(dict(self._done), last):
             outcome, self._done[index] = self._close(index, on), on
-            if announce:
-                report(index, outcome)
+            report(index, outcome)
             if isinstance(outcome, Close):
                 self._calculation.history.add(index, outcome)
                 if announce and index == self._index:
