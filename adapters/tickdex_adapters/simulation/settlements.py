@@ -1,0 +1,62 @@
+"""Plays the exchanges in a simulation: as each one closes, its last prices become its official ones."""
+
+import asyncio
+import contextlib
+from collections.abc import Mapping
+from datetime import date, time
+
+import polars as pl
+
+from tickdex.closer.loading import load
+from tickdex.closer.service import last_traded
+from tickdex.closer.standing import Standing
+from tickdex.errors import UnavailableError
+from tickdex.ingest.pairs import is_pair
+from tickdex.market.listings import Listing, listing_of
+from tickdex.market.tables import TABLES
+from tickdex.market.times import local_date
+from tickdex.settings import DEFAULT_BOOK
+from tickdex.stream.board import Board
+from tickdex.stream.client import Client
+from tickdex.workspace import Workspace
+
+SOURCE = "the simulation"
+_EVERY_S = 5
+
+
+async def settle(workspace: Workspace, client: Client) -> None:
+    standing = await asyncio.to_thread(workspace.standing)
+    while True:
+        await asyncio.sleep(_EVERY_S)
+        with contextlib.suppress(UnavailableError):
+            wanted = await Board(client).wanted()
+            standing = await asyncio.to_thread(standing.refreshed)
+            if due := _due(standing, wanted, workspace.clock.now_ms()):
+                traded = await last_traded(client, DEFAULT_BOOK)
+                prices = wanted | {symbol: price for symbol, (price, _) in traded.items()}
+                rows = [(day, symbol, float(f"{prices[symbol]:.6g}")) for symbol, day in due.items()]
+                tables = {
+                    "fx": TABLES["fx"].frame([row for row in rows if is_pair(row[1])]),
+                    "prices": TABLES["prices"].frame(
+                        [(*row, None, None) for row in rows if not is_pair(row[1])]
+                    ),
+                }
+                sourced = {name: frame.with_columns(source=pl.lit(SOURCE)) for name, frame in tables.items()}
+                await asyncio.to_thread(load, workspace.record, sourced, SOURCE)
+
+
+def _due(standing: Standing, wanted: Mapping[str, float | None], now_ms: int) -> dict[str, date]:
+    """The symbols whose market has closed today and that have no close yet."""
+    data, conventions = standing.data, standing.conventions
+    fixing = Listing(conventions.calendar("weekdays"), "Europe/London", time(16))
+    outside_index = Listing(conventions.calendar("XNYS"), "America/New_York")
+    fixed = set(data.tables["fx"].select("pair", "date").iter_rows())
+    due = {}
+    for symbol in filter(wanted.get, wanted):
+        listing = fixing if is_pair(symbol) else listing_of(symbol, data, conventions) or outside_index
+        day = local_date(now_ms, listing.zone or "UTC")
+        if day in listing.calendar and (listing.closing_ms(day) or now_ms) < now_ms:
+            latest = data.prices.at(symbol, day)
+            if (symbol, day) not in fixed and not (latest and latest.date == day):
+                due[symbol] = day
+    return due
