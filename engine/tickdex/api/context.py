@@ -1,0 +1,76 @@
+"""What the routes share, and the dependencies by which they get it."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Path
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from starlette.requests import HTTPConnection
+
+from tickdex.api.access import Access, Caller, refusal
+from tickdex.api.overview import Overview
+from tickdex.stream.client import Client
+from tickdex.stream.hub import Hub
+from tickdex.workspace import Workspace
+
+
+@dataclass
+class Context:
+    workspace: Workspace
+    client: Client
+    access: Access
+    hub: Hub
+    overview: Overview
+    streams: int = 0
+
+    def known(self, index: str) -> str:
+        if index not in self.overview.indices.versions:
+            raise HTTPException(404, f"unknown index {index[:80]!r}; /api/indices lists them")
+        return index
+
+
+async def _context(connection: HTTPConnection) -> Context:
+    context: Context = connection.app.state.context
+    return context
+
+
+Shared = Annotated[Context, Depends(_context)]
+_Bearer = Annotated[
+    HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False, scheme_name="token"))
+]
+
+
+async def _token(bearer: _Bearer) -> str | None:
+    return bearer.credentials if bearer else None
+
+
+Presented = Annotated[str | None, Depends(_token)]
+
+
+async def _reader(context: Shared, token: Presented) -> Caller | None:
+    return context.access.reader(token)
+
+
+async def _operator(context: Shared, token: Presented) -> Caller:
+    return context.access.operator(token)
+
+
+Reader = Annotated[Caller | None, Depends(_reader)]
+Operator = Annotated[Caller, Depends(_operator)]
+
+
+async def _index(context: Shared, _: Reader, index: Annotated[str, Path(description="Its id.")]) -> str:
+    return context.known(index)
+
+
+Index = Annotated[str, Depends(_index)]
+
+
+async def _disclosed(context: Shared, caller: Reader, index: Index) -> str:
+    if not caller and context.overview.confidential(index):
+        raise refusal(f"{index} is confidential; send `Authorization: Bearer TOKEN`")
+    return index
+
+
+# An index whose holdings and working the caller may see.
+Disclosed = Annotated[str, Depends(_disclosed)]

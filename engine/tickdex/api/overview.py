@@ -1,0 +1,158 @@
+"""Every index's level and state, put together from the levels, the closer's reports and the record."""
+
+import asyncio
+import logging
+from collections.abc import Collection
+from datetime import date, timedelta
+from typing import Any, NamedTuple
+
+from tickdex.errors import TickdexError, UnavailableError
+from tickdex.market.rounding import round_half_up
+from tickdex.market.times import iso, local_date
+from tickdex.record import closes
+from tickdex.stream.board import Board
+from tickdex.stream.book import Book
+from tickdex.stream.client import Client
+from tickdex.stream.hub import OFFICIAL, Hub
+from tickdex.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+TICKING = ("live", "indicative")
+RECENT_CLOSES = 30
+
+_POLL_S = 0.25
+
+
+class Closed(NamedTuple):
+    date: str
+    level: float
+
+
+class Overview:
+    """Answers from memory, so the board stays up, and says what is wrong, while Redis or the record is down."""
+
+    def __init__(self, workspace: Workspace, client: Client, hub: Hub) -> None:
+        self.indices, self.clock = workspace.indices, workspace.clock
+        self.statuses: dict[str, dict[str, Any]] = {}
+        self.owned: dict[str, bool] = {}
+        self.recent: dict[str, list[Closed]] = {}
+        self.redis_up = False
+        self._workspace, self._hub, self._board = workspace, hub, Board(client)
+        self._books = [Book(client, name) for name in hub.books]
+        self._revision = 0
+        self._looked = asyncio.Event(), asyncio.Event()
+        self._confidential = self._with_dependants(
+            [index for index, all_of in self.indices.versions.items() if any(v.confidential for v in all_of)]
+        )
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._follow_redis())
+            tasks.create_task(self._follow_record())
+
+    async def ready(self) -> None:
+        for event in (*self._looked, self._hub.ready):
+            await event.wait()
+
+    def confidential(self, index: str) -> bool:
+        """An index on a confidential one takes over its legs, and so would give them away."""
+        return index in self._confidential
+
+    def book_of(self, index: str) -> str:
+        return str(self.statuses.get(index, {}).get("book") or self._workspace.settings.book_of(index))
+
+    def row(self, index: str, *, trusted: bool = True) -> dict[str, Any]:
+        definition, posted = self.indices[index], self.statuses.get(index, {})
+        recent, level = self.recent.get(index, []), self._hub.latest.get(index, {})
+        # The record is ahead of the stream while no calculator runs, and alone after Redis is wiped.
+        if recent and recent[-1].date >= level.get("date", ""):
+            day, value = recent[-1]
+            if level.get("kind") not in OFFICIAL or (level["date"], level["level"]) != (day, value):
+                ended = iso(definition.ends_ms(date.fromisoformat(day)))
+                level = {"kind": "close", "date": day, "level": value, "time": ended}
+        previous = next((each for each in reversed(recent) if each.date < level["date"]), None)
+        status, reason = self.state(index)
+        change = round_half_up(level["level"] - previous.level, definition.decimals) if previous else None
+        return {
+            "index": index,
+            "name": definition.name,
+            "currency": definition.currency,
+            "decimals": definition.decimals,
+            "status": status,
+            "reason": reason if trusted or not self.confidential(index) else None,
+            **{name: level.get(name) for name in ("level", "time", "date", "kind", "seq", "stale", "held")},
+            "previous_close": previous.level if previous else None,
+            "change": change,
+            "change_percent": round(100 * change / previous.level, 4)
+            if previous and previous.level and change is not None
+            else None,
+            "open_date": posted.get("date"),
+            **{
+                name: iso(ms) if (ms := posted.get(f"{name}_ms")) else None
+                for name in ("opens", "closes", "due", "deadline")
+            },
+            "confidential": self.confidential(index),
+        }
+
+    def state(self, index: str) -> tuple[str, str | None]:
+        posted, book = self.statuses.get(index), self.book_of(index)
+        if not self.redis_up:
+            return "waiting", "Redis cannot be reached"
+        if not posted:
+            return "waiting", "no closer has reported on it"
+        if posted["status"] in TICKING:
+            if self.clock.now_ms() > posted["closes_ms"]:
+                return "outside-window", None
+            if not self.owned.get(book):
+                return "waiting", f"no calculator runs book {book}"
+        return posted["status"], posted["reason"]
+
+    def _with_dependants(self, indices: Collection[str]) -> frozenset[str]:
+        return frozenset(self.indices.with_dependants(indices))
+
+    async def _follow_redis(self) -> None:
+        while True:
+            try:
+                async with asyncio.timeout(5):
+                    self.statuses = await self._board.statuses()
+                    self.owned = {book.name: await book.has_owner() for book in self._books}
+                self.redis_up = True
+            except (UnavailableError, TimeoutError):
+                self.redis_up, self.owned = False, {}
+            # The closer may have read newer definitions than this process has.
+            secret = {index for index, each in self.statuses.items() if each.get("confidential")}
+            if newly := (secret & self.indices.keys()) - self._confidential:
+                self._confidential |= self._with_dependants(newly)
+            self._looked[0].set()
+            await asyncio.sleep(_POLL_S)
+
+    async def _follow_record(self) -> None:
+        failing = False
+        while True:
+            try:
+                self.recent |= await asyncio.to_thread(self._new_closes)
+                failing = False
+            except TickdexError as error:
+                if not failing:
+                    log.warning("recent closes: %s", error)
+                failing = True
+            self._looked[1].set()
+            await asyncio.sleep(_POLL_S)
+
+    def _new_closes(self) -> dict[str, list[Closed]]:
+        record, found = self._workspace.record, {}
+        revision = record.revision().id
+        if revision != self._revision:
+            since = local_date(self.clock.now_ms(), "UTC") - timedelta(days=2 * RECENT_CLOSES)
+            with record.reading() as connection:
+                for index in closes.heads(connection, self._revision, revision).keys() & self.indices.keys():
+                    rows = closes.levels(connection, index, revision, since)
+                    if len(rows) < RECENT_CLOSES:
+                        rows = closes.levels(connection, index, revision)
+                    found[index] = [
+                        Closed(row["date"].isoformat(), float(row["published"]))
+                        for row in rows[-RECENT_CLOSES:]
+                    ]
+            self._revision = revision
+        return found
