@@ -1,9 +1,12 @@
 """A folder with a tickdex.toml, and the things that its settings lead to. Each is opened on first use."""
 
 import getpass
+import logging
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
     from tickdex.files.catalog import Catalog
     from tickdex.rulebooks.indices import Indices
 
+log = logging.getLogger(__name__)
+
 SETTINGS_FILE = "tickdex.toml"
 
 
@@ -28,6 +33,8 @@ class Workspace:
         self.folder = folder.resolve()
         self.settings = settings or _read_settings(self.folder)
         self.clock = Clock(self.settings.clock_offset_ms)
+        self._standing: Standing | None = None
+        self._refreshing = threading.Lock()
 
     @cached_property
     def record(self) -> Record:
@@ -51,12 +58,32 @@ class Workspace:
         return indices
 
     def standing(self, actor: str | None = None) -> "Standing":
-        """The record as it stands, once any changed definitions are in it."""
+        """The record as it stands. The first call takes any changed definitions and calendars into it."""
+        with self._refreshing:
+            self._standing = (self._standing or self._adopted(actor or operator())).refreshed()
+            return self._standing
+
+    def recorded(self) -> "Standing":
+        """Every index that the record has known, whatever the workspace's files now say. It writes nothing."""
+        from tickdex.closer.standing import Standing
+        from tickdex.market.conventions import Conventions
+
+        return Standing(self.record, Conventions({}, {}), None).refreshed()
+
+    def _adopted(self, actor: str) -> "Standing":
         from tickdex.closer.definitions import adopt
         from tickdex.closer.standing import Standing
 
-        adopt(self.record, self.indices, actor or operator())
-        return Standing(self.record, self.catalog.conventions, frozenset(self.indices)).refreshed()
+        replaced = adopt(self.record, self.indices, self.catalog.conventions, actor)
+        standing = Standing(self.record, self.catalog.conventions, frozenset(self.indices)).refreshed()
+        if replaced and standing.heads:
+            from tickdex.closer.corrections import advice, affected
+
+            log.warning("the calendars or products have changed; checking the closes against them")
+            # A holiday or an expiry can move a roll that lies well before it, so no close is left out.
+            for each in affected(standing, date.min):
+                log.warning("%s", advice(each))
+        return standing
 
     @contextmanager
     def redis(self) -> Iterator[str]:

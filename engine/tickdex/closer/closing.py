@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cache
+from itertools import islice
 
 import polars as pl
 
 from tickdex.closer.days import Outcome, past_the_data
 from tickdex.closer.last_trades import Traded, lacking_closes, last_trades, with_last_trades
 from tickdex.closer.messages import close_message
-from tickdex.closer.standing import Standing
+from tickdex.closer.standing import HALTED, Standing, halt_on
 from tickdex.errors import MissingDataError, TickdexError, UnavailableError
 from tickdex.market.times import DAY_MS, iso, local_date
 from tickdex.record import closes, inputs, outbox
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 _BATCH = 500
 # How long after its deadline --use-fallbacks alone still closes a day that has no data at all.
 _RECENT_MS = DAY_MS
+_LOG_REACH_MS = 14 * DAY_MS
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,8 @@ class Request:
 class Result:
     """One day of one index. With `waits_for` it stays open, and `outcome` is what it would have been.
 
-    `failed` means that waiting alone will not help.
+    `failed` means that waiting alone will not help. `excused` means that nobody asked for this day, and
+    nothing is amiss: its data has yet to come, or its index is suspended.
     """
 
     index: str
@@ -58,6 +61,7 @@ class Result:
     previous_level: float | None = None
     waits_for: str | None = None
     failed: bool = False
+    excused: bool = False
 
 
 def close_days(
@@ -71,47 +75,59 @@ def close_days(
     Closers that race both calculate, and the second finds at its commit that it has nothing left to do.
     """
     traded = cache(traded)
-    stopped: set[str] = set()
+    stopped: dict[str, Result | None] = {}
     while True:
         standing = standing.refreshed()
-        run = _Run(standing, request, traded, set(stopped))
-        results = []
-        for result in run.results():
-            results.append(result)
-            if len(results) == _BATCH and not request.dry_run:
-                break
-        if request.dry_run or _commit(standing, request, results, run.trades):
+        run = _Run(standing, request, traded, dict(stopped))
+        if request.dry_run:
+            for result in run.results():
+                on_result(result)
+            return standing
+        results = list(islice(run.results(), _BATCH))
+        if _commit(standing, request, results, run.trades):
             for result in results:
                 on_result(result)
-            stopped |= {result.index for result in results if result.waits_for}
-            if request.dry_run or len(results) < _BATCH:
+            stopped |= {result.index: result for result in results if result.waits_for}
+            if len(results) < _BATCH:
                 return standing.refreshed()
+
+
+def next_results(standing: Standing, request: Request) -> dict[str, Result]:
+    """What would come of each index's next day, if its time has come. Nothing is stored."""
+    run = _Run(standing, request, dict, {})
+    return {result.index: result for result in run.results(one_each=True)}
 
 
 class _Run:
     """Calculates from one revision, in memory."""
 
     def __init__(
-        self, standing: Standing, request: Request, traded: Callable[[], Traded], stopped: set[str]
+        self,
+        standing: Standing,
+        request: Request,
+        traded: Callable[[], Traded],
+        stopped: dict[str, Result | None],
     ) -> None:
         self.trades: list[pl.DataFrame] = []
         self._request, self._traded, self._stopped = request, traded, stopped
-        self._calculation = standing.calculation()
+        self._calculation, self._halts = standing.calculation(), standing.halts
         chosen = standing.indices.with_underlyings(request.indices or standing.indices)
         self._done = {index: standing.done(index) for index in chosen}
 
-    def results(self) -> Iterator[Result]:
+    def results(self, *, one_each: bool = False) -> Iterator[Result]:
         request = self._request
         # No zone's date is more than a day ahead of UTC's.
         horizon = local_date(request.now_ms, "UTC") + timedelta(days=1)
         through = min(request.through or horizon, horizon + timedelta(days=14))
         for on, index in self._calculation.days(dict(self._done), through):
+            if self._done.keys() <= self._stopped.keys():
+                return
             if index in self._stopped:
                 continue
             result = self._attempt(index, on)
-            if result is None or result.waits_for:
-                self._stopped.add(index)
-            else:
+            if result is None or result.waits_for or one_each:
+                self._stopped[index] = result
+            if result and not result.waits_for:
                 self._done[index] = on
                 if isinstance(result.outcome, Close):
                     self._calculation.history.add(index, result.outcome)
@@ -122,6 +138,12 @@ class _Run:
         """None for a day whose time has simply not come."""
         request, definition = self._request, self._calculation.indices.on(index, on)
         ended = request.now_ms > definition.ends_ms(on)
+        if halt := halt_on(self._halts, index, on):
+            if halt.kind == "termination":
+                return None
+            return Result(
+                index, on, waits_for="`tickdex resume`: it is suspended", excused=index not in request.indices
+            )
         if request.scheduled_since_ms is not None and request.now_ms <= definition.due_ms(on):
             return None
         if not ended:
@@ -129,34 +151,55 @@ class _Run:
             if not request.through and not (begun and (request.early or request.dry_run)):
                 return None
             if not begun:
-                return Result(index, on, waits_for="the day has not begun", failed=True)
-        for underlying in sorted(self._calculation.indices.underlyings(index)):
+                return Result(index, on, waits_for="its end: the day has not begun", failed=True)
+        for underlying in sorted(definition.method.underlyings()):
             if self._calculation.next_day(underlying, self._done[underlying]) <= on:
-                return Result(index, on, waits_for=f"the close of {underlying}")
+                owed = self._stopped.get(underlying)
+                excused = owed.excused if owed else not request.through
+                if halt := halt_on(self._halts, underlying, on):
+                    underlying += f", which is {HALTED[halt.kind]}"
+                return Result(index, on, waits_for=f"the close of {underlying}", excused=excused)
         try:
-            day, outcome = self._close(index, on, keep_trades=ended or request.early or request.dry_run)
+            forced = request.early and request.use_fallbacks
+            day, outcome = self._close(index, on, keep_trades=ended or forced or request.dry_run)
             previous = self._calculation.previous(day)
         except UnavailableError:
             raise
         except TickdexError as error:
             cause = str(error).removeprefix(f"{index} on {on}: ")
-            return Result(index, on, waits_for=cause, failed=not isinstance(error, MissingDataError))
+            missing, beyond = isinstance(error, MissingDataError), self._beyond_the_prices(on)
+            excused = missing and beyond and not request.through and self._done[index] is not None
+            return Result(index, on, waits_for=cause, failed=not missing, excused=excused)
         except Exception as error:
             log.exception("the methodology of %s failed on %s", index, on)
             return Result(index, on, waits_for=f"its methodology failed: {error!r}", failed=True)
         level = previous.level if previous else None
-        return Result(index, on, outcome, level, self._objection(day, outcome, level, ended))
+        objection = self._objection(day, outcome, level, ended)
+        excused = bool(objection and previous and not request.through and past_the_data(day, outcome))
+        return Result(index, on, outcome, level, objection, excused=excused)
+
+    def _beyond_the_prices(self, on: date) -> bool:
+        return on > (self._calculation.data.prices.last_date or date.min)
 
     def _close(self, index: str, on: date, *, keep_trades: bool) -> tuple[Day, Outcome]:
         day = self._calculation.day(index, on)
         outcome = self._calculation.close(day)
         if keep_trades and (symbols := lacking_closes(outcome)):
-            trades = last_trades(day, symbols, self._traded())
+            trades = last_trades(day, symbols, self._traded_for(day))
             if len(trades):
                 self.trades.append(trades)
                 self._calculation = with_last_trades(self._calculation, trades)
                 return self._close(index, on, keep_trades=False)
         return day, outcome
+
+    def _traded_for(self, day: Day) -> Traded:
+        """Without Redis a recent day waits, since its fallback would be another. A backfill need not."""
+        try:
+            return self._traded()
+        except UnavailableError:
+            if self._request.now_ms - day.definition.ends_ms(day.date) < _LOG_REACH_MS:
+                raise
+            return {}
 
     def _objection(self, day: Day, outcome: Outcome, previous: float | None, ended: bool) -> str | None:
         request, definition = self._request, day.definition
@@ -177,6 +220,8 @@ class _Run:
                 and past_the_data(day, outcome)
             ):
                 return f"{lacks} (the data ends before this day; --use-fallbacks needs --date to go past it)"
+        if not ended and not request.early and request.through != day.date:
+            return f"its end at {iso(definition.ends_ms(day.date))} (--date {day.date} closes it sooner)"
         tolerance = definition.close.tolerance
         if isinstance(outcome, Close) and previous and tolerance and not request.confirmed:
             move = outcome.level / previous - 1
@@ -188,11 +233,12 @@ class _Run:
 
 
 def _commit(standing: Standing, request: Request, results: list[Result], trades: list[pl.DataFrame]) -> bool:
-    """False, with nothing written, if another closer got there first."""
+    """False, with nothing written, if another closer or a new input got there first."""
     closed = [(each.index, each.outcome) for each in results if each.outcome and not each.waits_for]
     if not closed and not trades:
         return True
-    rows = [standing.row(index, outcome) for index, outcome in closed]
+    large: dict[str, bytes] = {}
+    rows = [standing.row(index, outcome, large) for index, outcome in closed]
     messages = [
         close_message(standing.indices.on(index, outcome.date), outcome, request.now_ms)
         for index, outcome in closed
@@ -204,15 +250,14 @@ def _commit(standing: Standing, request: Request, results: list[Result], trades:
         "--confirm": request.confirmed,
     }
     with standing.record.changing(
-        "close", request.actor, " ".join(filter(overrides.get, overrides))
+        "close" if rows else "load", request.actor, " ".join(filter(overrides.get, overrides))
     ) as change:
-        if closes.overtaken(
-            change, standing.indices.with_underlyings(row.index for row in rows), standing.revision.id
-        ):
+        if standing.outdated(change, {each.index for each in results}, max(each.date for each in results)):
             raise Unchanged
         if trades:
-            inputs.store(change, {"last_trades": pl.concat(trades)})
-        closes.add(change, rows)
+            kept = pl.concat(trades).unique(["date", "symbol"], keep="last")
+            inputs.store(change, {"last_trades": kept})
+        closes.add(change, rows, large)
         outbox.add(change, messages)
         return True
     return False

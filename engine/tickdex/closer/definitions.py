@@ -1,69 +1,84 @@
-"""Takes the workspace's definition files into the record, without ever rewriting history unasked."""
+"""Takes the workspace's definitions, calendars and products into the record. None of it alters a close."""
 
+import logging
+from collections.abc import Sequence
 from datetime import date
 
-from tickdex.closer.standing import stored_definition
+from tickdex.closer.stored_rules import conventions_body, stored_conventions, stored_definition
 from tickdex.errors import TickdexError
+from tickdex.market.conventions import Conventions
 from tickdex.record import closes, definitions
 from tickdex.record.database import Record, Unchanged
 from tickdex.rulebooks.definition import Definition
 from tickdex.rulebooks.indices import Indices
+
+log = logging.getLogger(__name__)
 
 # The keys that a close's level depends on. The others may change at any time.
 _RULES = ("currency", "decimals", "start", "start_level", "calendar", "method", "chain")
 _FIXED = ("currency", "start", "start_level")
 
 
-def adopt(record: Record, indices: Indices, actor: str) -> None:
-    """Stores each definition that is new or has changed."""
+def adopt(record: Record, indices: Indices, conventions: Conventions, actor: str) -> bool:
+    """Stores whatever is new or has changed. True if that replaced the calendars and products."""
+    revision = record.revision()
     with record.reading() as connection:
-        known = definitions.in_force(connection, record.revision().id)
-    if all(_is_stored(each, known) for each in indices.values()):
-        return
+        known = definitions.in_force(connection, revision.id)
+        body = definitions.conventions_in_force(connection, revision.id)
+    fresh = [each for each in indices.values() if _is_fresh(each, known.get(each.id, ()))]
+    replaced = stored_conventions(body, conventions) is not conventions
+    if body and not replaced and not fresh:
+        _warn_of_later_versions(indices, known)
+        return False
     with record.changing("define", actor) as change:
-        known = definitions.in_force(change.connection, change.revision.id)
-        heads = closes.heads(change.connection, 0, change.revision.id)
-        fresh = [each for each in indices.values() if not _is_stored(each, known)]
-        if not fresh:
+        if definitions.changed_between(change.connection, revision.id, change.revision.id):
             raise Unchanged
+        heads = closes.heads(change.connection, 0, change.revision.id)
         for definition in fresh:
             if definition.id in heads:
-                versions = [
-                    stored_definition(body) for (index, _), body in known.items() if index == definition.id
-                ]
+                versions = [stored_definition(each) for each in known[definition.id]]
                 _check_spares_history(definition, versions, heads[definition.id].date)
             definitions.add(change, definition.id, definition.effective, definition.model_dump_json())
+        if replaced or not body:
+            definitions.add_conventions(change, conventions_body(conventions))
+        return replaced
+    return adopt(record, indices, conventions, actor)
 
 
-def _is_stored(definition: Definition, known: dict[tuple[str, date | None], str]) -> bool:
-    body = known.get((definition.id, definition.effective))
+def _is_fresh(definition: Definition, bodies: Sequence[str]) -> bool:
     # Compared as parsed, so that a key which a later tickdex adds with a default is no change.
-    return body is not None and _rules(stored_definition(body), all_keys=True) == _rules(
-        definition, all_keys=True
-    )
+    own = definition.model_dump(mode="json")
+    return all(stored_definition(body).model_dump(mode="json") != own for body in bodies)
 
 
-def _rules(definition: Definition, *, all_keys: bool = False) -> dict[str, object]:
-    return definition.model_dump(mode="json", include=None if all_keys else set(_RULES))
+def _warn_of_later_versions(indices: Indices, known: dict[str, list[str]]) -> None:
+    """An old copy of a file, on a second machine for one, must not undo a change."""
+    for index, definition in indices.items():
+        if (later := stored_definition(known[index][-1]).effective) != definition.effective:
+            log.warning(
+                "%s: the record has a newer definition than this file, and applies it from %s; "
+                "update the file, or give it `effective = %s` to replace that one",
+                *(index, later, later),
+            )
 
 
 def _check_spares_history(definition: Definition, versions: list[Definition], closed: date) -> None:
-    versions.sort(key=lambda each: each.effective or date.min)
-    newest = versions[-1]
-    if (definition.effective or date.min) < (newest.effective or date.min):
-        raise TickdexError(
-            f"{definition.id}: the record has a version effective from {newest.effective}; "
-            "set `effective` to that date or a later one"
-        )
-    old, new = _rules(newest), _rules(definition)
-    changed = [key for key in _RULES if old[key] != new[key]]
-    if definition.method.kind != newest.method.kind or set(changed) & set(_FIXED):
+    new, since = definition.model_dump(mode="json"), definition.effective or date.min
+    first = versions[0].model_dump(mode="json")
+    if definition.method.kind != versions[0].method.kind or any(first[key] != new[key] for key in _FIXED):
         raise TickdexError(
             f"{definition.id} has closes, so its currency, start, start level and kind of method cannot change; "
             "give the new index a new id"
         )
-    if changed and (definition.effective or date.min) <= closed:
-        raise TickdexError(
-            f"{definition.id}: changing {', '.join(changed)} would rewrite the closes up to {closed}; "
-            "add `effective = DATE` with a later date, or undo the change"
-        )
+    # The first version also covers the days before its own date, so replacing it reaches back to the start.
+    if since <= (versions[0].effective or date.min):
+        since = date.min
+    begins = [date.min, *(each.effective or date.min for each in versions[1:])]
+    for version, begin, end in zip(versions, begins, [*begins[1:], date.max], strict=True):
+        old = version.model_dump(mode="json")
+        changed = [key for key in _RULES if old[key] != new[key]]
+        if changed and max(begin, since) <= closed and since < end:
+            raise TickdexError(
+                f"{definition.id}: changing {', '.join(changed)} would rewrite the closes up to {closed}; "
+                "set `effective` to a later date, or undo the change"
+            )

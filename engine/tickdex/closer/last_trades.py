@@ -24,16 +24,23 @@ def lacking_closes(outcome: Outcome) -> list[str]:
 
 
 def last_trades(day: Day, symbols: list[str], traded: Traded) -> pl.DataFrame:
-    """Those of `symbols` that last traded on the day, and whose last trade the data does not hold yet."""
+    """Those of `symbols` that last traded on the day, and whose last trade the data does not hold yet.
+
+    One that was kept for an index whose day ended sooner gives way to a later one within this index's day.
+    """
     rows: list[tuple[object, ...]] = []
     for symbol in symbols:
         kept = day.data.last_trades.at(symbol, day.date)
-        if symbol in traded and not (kept and kept.date == day.date):
+        if symbol in traded:
             listing = listing_of(symbol, day.data, day.conventions)
             start_ms, end_ms = (
                 day_start_ms(listing, on, day.definition.zone) for on in (day.date, day.date + ONE_DAY)
             )
             price, time_ns = traded[symbol]
+            if kept and kept.date == day.date:
+                end_ms = (
+                    start_ms if kept.value == price else min(end_ms, day.definition.ends_ms(day.date) + 1)
+                )
             if start_ms <= time_ns // NS_PER_MS < end_ms:
                 rows.append((day.date, symbol, price))
     return TABLES["last_trades"].frame(rows).with_columns(source=pl.lit("the market log"))
@@ -41,5 +48,6 @@ def last_trades(day: Day, symbols: list[str], traded: Traded) -> pl.DataFrame:
 
 def with_last_trades(calculation: Calculation, rows: pl.DataFrame) -> Calculation:
     tables = calculation.data.tables
-    trades = pl.concat([tables["last_trades"], rows], how="diagonal")
+    others = tables["last_trades"].join(rows, on=TABLES["last_trades"].key, how="anti")
+    trades = pl.concat([others, rows], how="diagonal")
     return replace(calculation, data=MarketData(tables | {"last_trades": trades}))

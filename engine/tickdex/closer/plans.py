@@ -8,9 +8,11 @@ from typing import Any
 
 from tickdex.closer.days import Calculation
 from tickdex.closer.portfolios import portfolio_of
+from tickdex.closer.standing import HALTED, halt_on
 from tickdex.errors import TickdexError, UnavailableError
 from tickdex.market.rounding import round_half_up
 from tickdex.market.times import ONE_DAY, local_date
+from tickdex.record.notices import Notice
 from tickdex.rulebooks.close import NotPublished
 from tickdex.rulebooks.day import Day
 from tickdex.rulebooks.definition import Definition
@@ -40,7 +42,9 @@ class Plan:
         definition, window = self.definition, self.definition.window
         opens_ms, closes_ms = window.bounds_ms(self.date) if window else (None, None)
         today, reason = local_date(now_ms, definition.zone), self.reason
-        if waits_for and now_ms > definition.ends_ms(self.date):
+        if self.hindrance in HALTED.values():
+            status = self.hindrance
+        elif waits_for and now_ms > definition.ends_ms(self.date):
             status, reason = "waiting", f"the close of {self.date} waits for {waits_for}"
         elif today < self.date and not (opens_ms and opens_ms <= now_ms):
             status = "closed"
@@ -74,16 +78,26 @@ def plan(
     now_ms: int,
     *,
     hindsight: bool = False,
+    halts: Mapping[str, Notice] | None = None,
 ) -> Plan:
     """`done` holds the last closed day of the index and of each of its underlyings."""
     on = calculation.next_day(index, done[index])
     day = calculation.day(index, on)
     definition = day.definition
     previous = calculation.history.latest(index, on)
+    last = None
+    if previous:
+        decimals = calculation.indices.on(index, previous.date).decimals
+        last = {"date": previous.date.isoformat(), "level": round_half_up(previous.level, decimals)}
+    if halt := halt_on(halts or {}, index, on):
+        return Plan(definition, on, last, hindrance=HALTED[halt.kind], reason=halt.text)
     if previous is None:
         return Plan(definition, on, hindrance="waiting", reason=f"it starts at the close of {on}")
-    last = {"date": previous.date.isoformat(), "level": round_half_up(previous.level, definition.decimals)}
-    for underlying in sorted(calculation.indices.underlyings(index)):
+    for underlying in _held(calculation, index, on):
+        if halt := halt_on(halts or {}, underlying, on):
+            return Plan(
+                definition, on, last, hindrance="waiting", reason=f"{underlying} is {HALTED[halt.kind]}"
+            )
         if (owed := calculation.next_day(underlying, done[underlying])) < on:
             return Plan(
                 definition, on, last, hindrance="waiting", reason=f"{underlying} owes its close of {owed}"
@@ -109,6 +123,12 @@ def plan(
     except Exception as error:
         log.exception("the methodology of %s failed to open %s", index, on)
         return Plan(definition, on, last, hindrance="waiting", reason=f"its methodology failed: {error!r}")
+
+
+def _held(calculation: Calculation, index: str, on: date) -> list[str]:
+    """The indices that this one holds on a day, directly or through others."""
+    direct = sorted(calculation.indices.on(index, on).method.underlyings())
+    return [*direct, *(each for underlying in direct for each in _held(calculation, underlying, on))]
 
 
 def _wanted(day: Day, opening: Opening) -> dict[str, float | None]:

@@ -10,50 +10,111 @@ import orjson
 import polars as pl
 
 from tickdex.closer.days import Calculation, History, Outcome
-from tickdex.config import parse
+from tickdex.closer.stored_rules import stored_conventions, stored_indices
 from tickdex.market.conventions import Conventions
 from tickdex.market.data import MarketData
 from tickdex.market.rounding import published
-from tickdex.record import closes, definitions, inputs
+from tickdex.market.tables import TABLES, Tables
+from tickdex.record import closes, definitions, inputs, notices
 from tickdex.record.closes import Head, Row
-from tickdex.record.database import Record, Revision
+from tickdex.record.database import Change, Record, Revision
+from tickdex.record.notices import Notice
 from tickdex.rulebooks.close import Close, Fallback, NoClose
-from tickdex.rulebooks.definition import Definition
 from tickdex.rulebooks.indices import Indices
+
+# The status that each kind of notice puts an index in.
+HALTED = {"suspension": "suspended", "termination": "terminated"}
 
 
 @dataclass(frozen=True)
 class Standing:
-    """`ids` are the indices that the workspace runs. Each of `data`'s rows has its `change_id` and `source`."""
+    """`ids` are the indices that the workspace runs, or None for all that the record has known.
+
+    Each of `data`'s rows has its `change_id` and `source`. `halts` has the notice that suspends or
+    terminates an index. The record's calendars and products replace `conventions` once it has any.
+    """
 
     record: Record
     conventions: Conventions
-    ids: Collection[str]
+    ids: Collection[str] | None
     revision: Revision = field(default_factory=Revision)
     indices: Indices = field(default_factory=lambda: Indices(()))
     data: MarketData = field(default_factory=lambda: MarketData({}))
     heads: Mapping[str, Head] = field(default_factory=dict)
+    halts: Mapping[str, Notice] = field(default_factory=dict)
 
     def refreshed(self, to: Revision | None = None) -> Self:
-        """Moved forward to `to`, or to the present. Only what has been added since is read."""
+        """Moved to `to`, or to the present. Going forward, only what has been added since is read."""
         to = to or self.record.revision()
         if to == self.revision:
             return self
-        indices, data, heads = self.indices, self.data, dict(self.heads)
-        if added := inputs.versions(self.record, self.revision.id, to.id):
-            for name, rows in added.items():
-                earlier = data.tables[name]
-                added[name] = inputs.in_force(name, pl.concat([earlier, rows]) if len(earlier) else rows)
-            data = MarketData(data.tables | added)
+        if to.id <= self.revision.id:
+            return type(self)(self.record, self.conventions, self.ids).refreshed(to)
+        indices, conventions, heads, halts = (
+            self.indices,
+            self.conventions,
+            dict(self.heads),
+            dict(self.halts),
+        )
         with self.record.reading() as connection:
             if definitions.changed_between(connection, self.revision.id, to.id):
-                bodies = definitions.in_force(connection, to.id)
-                indices = Indices(
-                    stored_definition(body) for (index, _), body in bodies.items() if index in self.ids
+                indices = stored_indices(definitions.in_force(connection, to.id), self.ids)
+                conventions = stored_conventions(
+                    definitions.conventions_in_force(connection, to.id), conventions
                 )
             for index, head in closes.heads(connection, self.revision.id, to.id).items():
                 heads[index] = replace(head, date=max(head.date, heads.get(index, head).date))
-        return replace(self, revision=to, indices=indices, data=data, heads=heads)
+            for notice in notices.between(connection, self.revision.id, to.id):
+                if notice.kind in HALTED:
+                    halts[notice.index] = notice
+                elif notice.kind == "resumption":
+                    halts.pop(notice.index, None)
+        data = _with_rows(self.data, inputs.versions(self.record, self.revision.id, to.id))
+        return replace(
+            self, revision=to, indices=indices, conventions=conventions, data=data, heads=heads, halts=halts
+        )
+
+    def rewound(self, to: Revision, on: date) -> Self:
+        """Good for the days up to `on` as they were at `to`. Only the rows changed since are read again."""
+        with self.record.reading() as connection:
+            if definitions.changed_between(connection, to.id, self.revision.id):
+                bodies = definitions.in_force(connection, to.id)
+                body = definitions.conventions_in_force(connection, to.id)
+                self = replace(
+                    self,
+                    indices=stored_indices(bodies, self.ids),
+                    conventions=stored_conventions(body, self.conventions),
+                )
+            tables = {}
+            for name, rows in self.data.tables.items():
+                if span := inputs.span(connection, name, to.id, on):
+                    column = TABLES[name].date_column
+                    outside = ~pl.col(column).is_between(*span) if column else pl.lit(False)
+                    then = inputs.in_force(name, inputs.history(connection, name, *span, to.id))
+                    tables[name] = pl.concat([rows.filter(outside), then]) if len(rows) else then
+        return replace(self, revision=to, data=MarketData(self.data.tables | tables) if tables else self.data)
+
+    def supposing(self, tables: Tables) -> Self:
+        """As if `tables` had been stored too."""
+        stamp = pl.lit(self.revision.id + 1, pl.Int64).alias("change_id")
+        rows = {
+            name: frame.select(stamp, *TABLES[name].columns, "source", withdrawn=False)
+            for name, frame in tables.items()
+        }
+        return replace(self, data=_with_rows(self.data, rows))
+
+    def outdated(self, change: Change, indices: Collection[str], last: date) -> bool:
+        """Whether anything since this revision could alter the closes of `indices` up to `last`."""
+        connection, after, through = change.connection, self.revision.id, change.revision.id
+        if after + 1 == through:
+            return False
+        touched = {*closes.heads(connection, after, through)}
+        touched.update(each.index for each in notices.between(connection, after, through))
+        return (
+            not touched.isdisjoint(self.indices.with_underlyings(indices))
+            or definitions.changed_between(connection, after, through)
+            or inputs.reach_back(connection, after, last)
+        )
 
     def done(self, index: str) -> date | None:
         """The last day that has an outcome."""
@@ -67,40 +128,69 @@ class Standing:
     def stored_close(self, index: str, on: date) -> Close[Any] | None:
         with self.record.reading() as connection:
             row = closes.latest(connection, index, on, self.revision.id)
-        if row is None or row.level is None:
-            return None
-        state = self.indices.on(index, row.date).method.load_state(row.state)
-        working = row.working
-        fallbacks = tuple(
-            Fallback(**each | {"names": tuple(each["names"]), "date": date.fromisoformat(each["date"])})
-            for each in working["fallbacks"]
-        )
+            if row is None or row.level is None:
+                return None
+            state = self.indices.on(index, row.date).method.load_state(closes.unpack(connection, row.state))
+        working = orjson.loads(row.working)
         events, alerts = tuple(working["events"]), tuple(working["alerts"])
         return Close(
-            row.date, row.level, state, working["formula"], working["terms"], events, fallbacks, alerts
+            row.date,
+            row.level,
+            state,
+            working["formula"],
+            working["terms"],
+            events,
+            fallbacks_of(row),
+            alerts,
         )
 
-    def row(self, index: str, outcome: Outcome, version: int = 1) -> Row:
-        """An outcome that was calculated at this revision, ready to store."""
+    def row(self, index: str, outcome: Outcome, large: dict[str, bytes], version: int = 1) -> Row:
+        """An outcome that was calculated at this revision, ready to store along with `large`."""
         definition = self.indices.on(index, outcome.date)
-        common = {"index": index, "date": outcome.date, "version": version, "inputs_id": self.revision.id}
-        working = {"fallbacks": outcome.fallbacks, "alerts": outcome.alerts}
-        fields: dict[str, Any] = common | {"back_tested": definition.back_tested(outcome.date)}
+        working: dict[str, Any] = {"fallbacks": outcome.fallbacks, "alerts": outcome.alerts}
+        level = text = reason = state = None
         if isinstance(outcome, NoClose):
-            return Row(
-                **fields, level=None, published=None, reason=outcome.reason, state=None, working=working
-            )
+            reason = outcome.reason
+        else:
+            level, text = float(outcome.level), published(outcome.level, definition.decimals)
+            state = definition.method.dump_state(outcome.state)
+            working |= {"formula": outcome.formula, "terms": dict(outcome.terms), "events": outcome.events}
         return Row(
-            **fields,
-            level=float(outcome.level),
-            published=published(outcome.level, definition.decimals),
-            reason=None,
-            state=definition.method.dump_state(outcome.state),
-            working=working
-            | {"formula": outcome.formula, "terms": dict(outcome.terms), "events": outcome.events},
+            index=index,
+            date=outcome.date,
+            version=version,
+            inputs_id=self.revision.id,
+            level=level,
+            published=text,
+            reason=reason,
+            back_tested=definition.back_tested(outcome.date),
+            state=closes.pack(state, large),
+            working=closes.to_json(working),
         )
 
 
-def stored_definition(body: str) -> Definition:
-    table = orjson.loads(body)
-    return parse(Definition, table, f"the record's definition of {table['id']}")
+def halt_on(halts: Mapping[str, Notice], index: str, on: date) -> Notice | None:
+    """A suspension stops every open day. A termination lets the days before its date run their course."""
+    halt = halts.get(index)
+    return halt if halt and (halt.kind == "suspension" or halt.date <= on) else None
+
+
+def fallbacks_of(row: Row) -> tuple[Fallback, ...]:
+    return tuple(
+        Fallback(**each | {"names": tuple(each["names"]), "date": date.fromisoformat(each["date"])})
+        for each in orjson.loads(row.working)["fallbacks"]
+    )
+
+
+def _with_rows(data: MarketData, added: Tables) -> MarketData:
+    if not added:
+        return data
+    tables = dict(data.tables)
+    for name, rows in added.items():
+        earlier, rows = tables[name], inputs.latest_versions(name, rows)
+        if len(earlier):
+            rows = pl.concat(
+                [earlier.join(rows, on=TABLES[name].key, how="anti", maintain_order="left"), rows]
+            )
+        tables[name] = rows.filter(~pl.col("withdrawn"))
+    return MarketData(tables)

@@ -2,7 +2,7 @@
 
 import hashlib
 import zlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -10,7 +10,8 @@ from typing import Any
 import orjson
 import sqlalchemy as sa
 
-from tickdex.record.database import Change
+from tickdex.errors import TickdexError
+from tickdex.record.database import Change, iso_us
 from tickdex.record.schema import changes, closes, parts
 
 # A field of a state that takes more bytes than this is stored once, however many closes share it.
@@ -19,7 +20,10 @@ _LARGE = 1024
 
 @dataclass(frozen=True)
 class Row:
-    """One version of one day. `level` and `published` are None on a day without a level."""
+    """One version of one day. `level` and `published` are None on a day without a level.
+
+    `state` and `working` are JSON. The state names its large parts by their hashes.
+    """
 
     index: str
     date: date
@@ -29,8 +33,9 @@ class Row:
     published: str | None
     reason: str | None
     back_tested: bool
-    state: Any
-    working: Mapping[str, Any]
+    state: str
+    working: str
+    change_id: int = 0
 
 
 @dataclass(frozen=True)
@@ -41,18 +46,13 @@ class Head:
     change_id: int
 
 
-def add(change: Change, rows: Sequence[Row]) -> None:
-    large: dict[str, bytes] = {}
-    values = [
-        vars(row)
-        | {"change_id": change.revision.id, "state": _pack(row.state, large), "working": _json(row.working)}
-        for row in rows
-    ]
-    if large:
-        known = set(change.connection.scalars(sa.select(parts.c.hash).where(parts.c.hash.in_(large))))
-        if new := [{"hash": name, "content": zlib.compress(large[name])} for name in large.keys() - known]:
-            change.connection.execute(parts.insert(), new)
-    if values:
+def add(change: Change, rows: Sequence[Row], large: dict[str, bytes]) -> None:
+    """`large` is what `pack` set aside from their states."""
+    for name, content in large.items():
+        if not change.connection.scalar(sa.select(sa.exists().where(parts.c.hash == name))):
+            change.connection.execute(parts.insert(), {"hash": name, "content": zlib.compress(content)})
+    if rows:
+        values = [vars(row) | {"change_id": change.revision.id} for row in rows]
         change.connection.execute(closes.insert(), values)
 
 
@@ -65,34 +65,101 @@ def heads(connection: sa.Connection, after: int, through: int) -> dict[str, Head
     return {index: Head(day, change_id) for index, day, change_id in rows}
 
 
-def overtaken(change: Change, indices: Collection[str], since: int) -> bool:
-    """Whether someone else has closed or restated any of `indices` after change `since`."""
-    return not heads(change.connection, since, change.revision.id).keys().isdisjoint(indices)
-
-
 def latest(connection: sa.Connection, index: str, on: date, through: int) -> Row | None:
     """The last day with a level, on or before `on`."""
     query = _in_force(index, through, closes).where(closes.c.date <= on, closes.c.level.is_not(None))
-    found = connection.execute(query.order_by(closes.c.date.desc()).limit(1)).mappings().first()
-    if found is None:
-        return None
-    fields = {name: found[name] for name in Row.__annotations__}
-    return Row(
-        **fields | {"state": _unpack(connection, found["state"]), "working": orjson.loads(found["working"])}
+    return next(iter(_rows(connection, query.order_by(closes.c.date.desc()).limit(1))), None)
+
+
+def between(connection: sa.Connection, index: str, first: date, last: date, through: int) -> list[Row]:
+    """The versions in force, days without a level included."""
+    query = _in_force(index, through, closes).where(closes.c.date.between(first, last))
+    return _rows(connection, query.order_by(closes.c.date))
+
+
+def versions(connection: sa.Connection, index: str, on: date, through: int) -> list[Row]:
+    query = closes.select().where(
+        closes.c["index"] == index, closes.c.date == on, closes.c.change_id <= through
     )
+    return _rows(connection, query.order_by(closes.c.version))
+
+
+def of_change(connection: sa.Connection, change_id: int) -> list[Row]:
+    return _rows(connection, closes.select().where(closes.c.change_id == change_id))
+
+
+def strays(connection: sa.Connection) -> list[Row]:
+    """Those that name a change which was never made."""
+    return _rows(connection, closes.select().where(closes.c.change_id.not_in(sa.select(changes.c.id))))
 
 
 def levels(
-    connection: sa.Connection, index: str, through: int, first: date = date.min, last: date = date.max
-) -> Sequence[sa.RowMapping]:
-    """Each day with a level, with its version and who closed it when."""
-    columns = (closes.c[name] for name in ("date", "level", "published", "version", "back_tested"))
-    query = _in_force(index, through, *columns, changes.c.at_us, changes.c.actor).join_from(closes, changes)
-    query = query.where(closes.c.date.between(first, last), closes.c.level.is_not(None))
-    return connection.execute(query.order_by(closes.c.date)).mappings().all()
+    connection: sa.Connection, index: str, through: int, first: date | None = None, last: date | None = None
+) -> list[dict[str, Any]]:
+    """Each day with a level, ready for JSON. `reason` is the operator's, for a restatement or an override."""
+    columns = (closes.c[name] for name in ("date", "published", "level", "version", "back_tested"))
+    query = _in_force(index, through, *columns, changes.c.at_us, changes.c.actor, changes.c.reason)
+    query = query.join_from(closes, changes).where(
+        closes.c.date.between(first or date.min, last or date.max), closes.c.published.is_not(None)
+    )
+    return [
+        {
+            "date": day.isoformat(),
+            "level": float(published),
+            "published": published,
+            "unrounded": level,
+            "version": version,
+            "back_tested": back_tested,
+            "closed_at": iso_us(at_us),
+            "closed_by": actor,
+            "reason": reason,
+        }
+        for day, published, level, version, back_tested, at_us, actor, reason in connection.execute(
+            query.order_by(closes.c.date)
+        )
+    ]
 
 
-def _in_force(index: str, through: int, *columns: Any) -> sa.Select[Any]:
+def to_json(value: Any) -> str:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS).decode()
+
+
+def pack(state: Any, large: dict[str, bytes]) -> str:
+    """Moves the large fields of `state` to `large`."""
+    hashes = {}
+    if isinstance(state, dict):
+        for name, value in state.items():
+            if len(content := orjson.dumps(value)) > _LARGE:
+                hashes[name] = hashlib.sha256(content).hexdigest()
+                large[hashes[name]] = content
+        state = state | dict.fromkeys(hashes)
+    return to_json({"state": state, "parts": hashes})
+
+
+def unpack(connection: sa.Connection, packed: str) -> Any:
+    stored = orjson.loads(packed)
+    for name, part in stored["parts"].items():
+        stored["state"][name] = orjson.loads(part_named(connection, part))
+    return stored["state"]
+
+
+def part_named(connection: sa.Connection, name: str) -> bytes:
+    try:
+        content = zlib.decompress(
+            connection.scalar(sa.select(parts.c.content).where(parts.c.hash == name)) or b""
+        )
+    except zlib.error:
+        content = b""
+    if hashlib.sha256(content).hexdigest() != name:
+        raise TickdexError(f"part {name[:12]} of a stored state is missing or altered; restore a backup")
+    return content
+
+
+def _rows(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list[Row]:
+    return [Row(**found) for found in connection.execute(query).mappings()]
+
+
+def _in_force(index: str, through: int, *columns: Any) -> sa.Select[*tuple[Any, ...]]:
     newer = closes.alias()
     replaced = sa.exists().where(
         newer.c["index"] == closes.c["index"],
@@ -101,26 +168,3 @@ def _in_force(index: str, through: int, *columns: Any) -> sa.Select[Any]:
         newer.c.change_id <= through,
     )
     return sa.select(*columns).where(closes.c["index"] == index, closes.c.change_id <= through, ~replaced)
-
-
-def _json(value: Any) -> str:
-    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS).decode()
-
-
-def _pack(state: Any, large: dict[str, bytes]) -> str:
-    hashes = {}
-    if isinstance(state, dict):
-        for name, value in state.items():
-            if len(content := orjson.dumps(value)) > _LARGE:
-                hashes[name] = hashlib.sha256(content).hexdigest()
-                large[hashes[name]] = content
-        state = state | dict.fromkeys(hashes)
-    return _json({"state": state, "parts": hashes})
-
-
-def _unpack(connection: sa.Connection, packed: str) -> Any:
-    stored = orjson.loads(packed)
-    for name, part in stored["parts"].items():
-        content = connection.execute(sa.select(parts.c.content).where(parts.c.hash == part)).scalar_one()
-        stored["state"][name] = orjson.loads(zlib.decompress(content))
-    return stored["state"]

@@ -1,7 +1,7 @@
 """Opens the record, and lets one writer at a time add to it."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from tickdex.errors import TickdexError, UnavailableError
+from tickdex.market.times import iso
 from tickdex.record.schema import VERSION, changes
+from tickdex.text import printable
 
 _WRITER_LOCK = 0x7469636B
 _LOCK_TIMEOUT_S = 120
@@ -30,6 +32,21 @@ class Change:
 
     connection: sa.Connection
     revision: Revision
+
+
+@dataclass(frozen=True)
+class Authorship:
+    """When a change was made, by whom and why."""
+
+    id: int
+    at_us: int
+    kind: str
+    actor: str
+    reason: str
+
+    @property
+    def revision(self) -> Revision:
+        return Revision(self.id, self.at_us)
 
 
 class Record:
@@ -53,6 +70,16 @@ class Record:
             raise (UnavailableError if passing else TickdexError)(f"the database reports: {cause}") from error
 
     @contextmanager
+    def snapshot(self) -> Iterator[sa.Connection]:
+        """Every query sees the same instant, and no writer has to wait."""
+        with self.reading() as connection:
+            if connection.dialect.name == "sqlite":
+                connection.exec_driver_sql("BEGIN")
+            else:
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    @contextmanager
     def locked(self) -> Iterator[sa.Connection]:
         """A transaction that no other writer runs beside."""
         with self.reading() as connection, connection.begin():
@@ -67,18 +94,20 @@ class Record:
         """All or nothing. Raise `Unchanged` inside to leave no trace."""
         try:
             with self.locked() as connection:
-                last = _revision(connection)
-                revision = Revision(last.id + 1, max(time.time_ns() // 1000, last.at_us + 1))
-                connection.execute(
-                    changes.insert().values(**vars(revision), kind=kind, actor=actor, reason=reason)
-                )
-                yield Change(connection, revision)
+                yield begin_change(connection, kind, actor, reason)
         except Unchanged:
             pass
 
     def revision(self, as_of_us: int | None = None) -> Revision:
         with self.reading() as connection:
             return _revision(connection, as_of_us)
+
+    def changes(self, ids: Collection[int] | None = None) -> dict[int, Authorship]:
+        query = changes.select().order_by(changes.c.id)
+        if ids is not None:
+            query = query.where(changes.c.id.between(min(ids, default=0), max(ids, default=0)))
+        with self.reading() as connection:
+            return {row.id: Authorship(*row) for row in connection.execute(query)}
 
     def _version(self) -> str | None:
         with self.reading() as connection:
@@ -100,6 +129,19 @@ class Record:
 
 class Unchanged(Exception):
     """There turned out to be nothing to write."""
+
+
+def iso_us(at_us: int) -> str:
+    """Rounded up to the millisecond, so that `--as-of` that time includes the change."""
+    return iso(-(-at_us // 1000))
+
+
+def begin_change(locked: sa.Connection, kind: str, actor: str, reason: str) -> Change:
+    last = _revision(locked)
+    revision = Revision(last.id + 1, max(time.time_ns() // 1000, last.at_us + 1))
+    row = vars(revision) | {"kind": kind, "actor": printable(actor), "reason": printable(reason)}
+    locked.execute(changes.insert(), row)
+    return Change(locked, revision)
 
 
 def _revision(connection: sa.Connection, as_of_us: int | None = None) -> Revision:
@@ -138,5 +180,14 @@ def _engine(text: str, folder: Path) -> sa.Engine:
 
 def _configure_sqlite(connection: Any, _: object) -> None:
     connection.isolation_level = None  # `locked` begins its own transactions.
-    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
-        connection.execute(f"PRAGMA {pragma}")
+    deadline = time.monotonic() + _LOCK_TIMEOUT_S
+    while True:
+        try:
+            for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+                connection.execute(f"PRAGMA {pragma}")
+            return
+        except connection.OperationalError as error:
+            # When two processes create the file at once, SQLite fails one without waiting for the lock.
+            if not error.sqlite_errorname.startswith("SQLITE_BUSY") or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)

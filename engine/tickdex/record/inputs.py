@@ -13,6 +13,7 @@ from tickdex.record import schema
 from tickdex.record.database import Change, Record
 
 _CHUNK = 50_000
+_LAST_CHANGE = 2**31 - 1
 # Figures that a source of closes alone leaves blank, without meaning to erase them.
 _KEPT_IF_BLANK = ("volume", "open_interest")
 
@@ -76,11 +77,53 @@ def versions(record: Record, after: int, through: int) -> dict[str, pl.DataFrame
     return {name: frame for name, frame in found.items() if len(frame)}
 
 
+def reach_back(connection: sa.Connection, after: int, last: date) -> bool:
+    """Whether any row added since change `after` could bear on a day up to `last`."""
+    return any(span(connection, name, after, last) for name in TABLES)
+
+
+def span(connection: sa.Connection, name: str, after: int, last: date) -> tuple[date, date] | None:
+    """The first and last date, up to `last`, of a table's rows added since change `after`."""
+    table, column = schema.inputs[name], TABLES[name].date_column
+    if column is None:
+        return (
+            (date.min, last)
+            if connection.scalar(sa.select(sa.exists().where(table.c.change_id > after)))
+            else None
+        )
+    # With only the changes to go by, and both their bounds, SQLite uses their index and not that of the dates.
+    days = sa.select(table.c[column]).where(table.c.change_id.between(after + 1, _LAST_CHANGE)).distinct()
+    found = [day for day in connection.scalars(days) if day <= last]
+    return (min(found), max(found)) if found else None
+
+
+def unsettling(connection: sa.Connection) -> set[int]:
+    """The changes that withdrew a row, or wrote one that has no date and so may bear on any day."""
+    found: set[int] = set()
+    for name, table in schema.inputs.items():
+        query = sa.select(table.c.change_id).distinct()
+        found.update(
+            connection.scalars(query.where(table.c.withdrawn) if TABLES[name].date_column else query)
+        )
+    return found
+
+
+def history(connection: sa.Connection, name: str, first: date, last: date, through: int) -> pl.DataFrame:
+    """Every version of the rows dated from `first` to `last`, or of all rows if they have no date."""
+    table, column = schema.inputs[name], TABLES[name].date_column
+    dated = [table.c[column].between(first, last)] if column else []
+    return _select(connection, TABLES[name], table.c.change_id <= through, *dated)
+
+
+def latest_versions(name: str, rows: pl.DataFrame) -> pl.DataFrame:
+    if rows["change_id"].min() == rows["change_id"].max():
+        return rows
+    return rows.filter(pl.col("change_id") == pl.col("change_id").max().over(TABLES[name].key))
+
+
 def in_force(name: str, rows: pl.DataFrame) -> pl.DataFrame:
     """Of several versions of each key, the latest, unless it withdraws the key."""
-    if rows["change_id"].min() != rows["change_id"].max():
-        rows = rows.filter(pl.col("change_id") == pl.col("change_id").max().over(TABLES[name].key))
-    return rows.filter(~pl.col("withdrawn"))
+    return latest_versions(name, rows).filter(~pl.col("withdrawn"))
 
 
 def _select(connection: sa.Connection, table: Table, *where: Any) -> pl.DataFrame:
@@ -88,7 +131,7 @@ def _select(connection: sa.Connection, table: Table, *where: Any) -> pl.DataFram
     stored = schema.inputs[table.name].c
     # Dates travel as text, because polars parses a column of them far faster than Python makes each one.
     columns = [
-        sa.cast(stored[name], sa.Text) if kind is date else stored[name] for name, kind in kinds.items()
+        _as_text(connection, stored[name]) if kind is date else stored[name] for name, kind in kinds.items()
     ]
     plain = {name: str if kind is date else kind for name, kind in kinds.items()}
     frames = [pl.DataFrame(schema=plain)]
@@ -96,6 +139,13 @@ def _select(connection: sa.Connection, table: Table, *where: Any) -> pl.DataFram
         frames.append(pl.DataFrame(dict(zip(plain, zip(*rows, strict=True), strict=True)), schema=plain))
     dates = [pl.col(name).str.to_date("%Y-%m-%d") for name, kind in kinds.items() if kind is date]
     return pl.concat(frames, rechunk=True).with_columns(dates)
+
+
+def _as_text(connection: sa.Connection, day: sa.Column[Any]) -> sa.ColumnElement[Any]:
+    # PostgreSQL's own cast would follow the server's DateStyle.
+    return (
+        sa.cast(day, sa.Text) if connection.dialect.name == "sqlite" else sa.func.to_char(day, "YYYY-MM-DD")
+    )
 
 
 def _compare(connection: sa.Connection, table: Table, frame: pl.DataFrame) -> Stored:

@@ -1,6 +1,6 @@
 """Closes and corrections waiting to be announced. They are committed with the closes that they announce."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +46,13 @@ def after(record: Record, index: str, number: int, through: int) -> list[Letter]
     with record.reading() as connection:
         rows = connection.execute(query.order_by(outbox.c.id))
         return [Letter(number, at_us, orjson.loads(message)) for number, at_us, message in rows]
+
+
+def announced(connection: sa.Connection, through: int) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Every message so far in order, with its change."""
+    query = sa.select(outbox.c.change_id, outbox.c.message).where(outbox.c.change_id <= through)
+    for change_id, message in connection.execute(query.order_by(outbox.c.id)):
+        yield change_id, orjson.loads(message)
 
 
 def mark_delivered(record: Record, numbers: Mapping[str, int]) -> None:

@@ -51,6 +51,28 @@ definitions = sa.Table(
     sa.Column("body", sa.Text, nullable=False),
 )
 
+# Every calendar amendment and futures product, stored again whenever one of them changes.
+conventions = sa.Table("conventions", metadata, _change(), sa.Column("body", sa.Text, nullable=False))
+
+notices = sa.Table(
+    "notices",
+    metadata,
+    _change(),
+    sa.Column("index", sa.Text, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("date", sa.Date, nullable=False),
+    sa.Column("text", sa.Text, nullable=False),
+)
+
+# The first close of each index that a change of inputs was found to affect.
+doubts = sa.Table(
+    "doubts",
+    metadata,
+    _change(),
+    sa.Column("index", sa.Text, nullable=False),
+    sa.Column("date", sa.Date, nullable=False),
+)
+
 # A day without a level has a row too, with its `reason`. A close was calculated from the inputs of every
 # change up to `inputs_id`, and of its own.
 closes = sa.Table(

@@ -53,6 +53,9 @@ def upgrade() -> None:
     op.create_table(
         "definitions", _change(), sa.Column("effective", _DATE), *_required(index=_TEXT, body=_TEXT)
     )
+    op.create_table("conventions", _change(), *_required(body=_TEXT))
+    op.create_table("notices", _change(), *_required(index=_TEXT, kind=_TEXT, date=_DATE, text=_TEXT))
+    op.create_table("doubts", _change(), *_required(index=_TEXT, date=_DATE))
     op.create_table(
         "closes",
         _key("index", _TEXT),

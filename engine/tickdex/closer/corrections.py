@@ -1,0 +1,193 @@
+"""An operator's changes to the inputs. Each names the closes that it affects, and alters none of them."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from tickdex.closer.loading import load
+from tickdex.closer.recalculation import Difference, Failure, Progress, recalculate
+from tickdex.closer.standing import Standing
+from tickdex.errors import TickdexError
+from tickdex.files.data_files import DataFiles
+from tickdex.files.jumps import jumps
+from tickdex.market.tables import TABLES, Tables
+from tickdex.market.times import local_date
+from tickdex.record import closes, doubts, inputs
+from tickdex.record.inputs import Stored
+from tickdex.rulebooks.notices import short_notice
+
+MAX_REASON = 1000
+_MOST_LISTED = 20
+
+
+def given_reason(reason: str) -> str:
+    if not (reason := " ".join(reason.split())):
+        raise TickdexError("the reason is empty; say why, for the record")
+    if len(reason) > MAX_REASON or not reason.isprintable():
+        raise TickdexError(f"give the reason in at most {MAX_REASON:,} printable characters")
+    return reason
+
+
+def load_files(
+    standing: Standing,
+    files: DataFiles,
+    actor: str,
+    now_ms: int,
+    reason: str = "",
+    progress: Progress = lambda _: None,
+) -> dict[str, Any]:
+    """The first half of `progress` is storing, and the second is finding the closes affected."""
+    standing, reason = standing.refreshed(), reason and given_reason(reason)
+    total, done = 2 * sum(map(len, files.tables.values())) or 1, 0
+
+    def stored(rows: int) -> None:
+        nonlocal done
+        progress((done := done + rows) / total)
+
+    report = load(standing.record, files.tables, actor, reason, stored)
+    written = {each.table: each.written for each in report if len(each.written)}
+    warnings = [*files.warnings, *jumps(written, standing.data.tables)]
+    warnings += _short_notice(standing, written, local_date(now_ms, "UTC"))
+    first = _earliest({each.table: each.written if _bears_back(each) else each.changed for each in report})
+    found = []
+    with standing.record.reading() as connection:
+        meanwhile = closes.heads(connection, standing.revision.id, standing.record.revision().id)
+    if any(first <= head.date for head in (*standing.heads.values(), *meanwhile.values())):
+        found = affected(standing.refreshed(), first, lambda fraction: progress(0.5 + fraction / 2))
+    return {"tables": [_summary(each) for each in report], "warnings": warnings, "affected": found}
+
+
+def withdraw(
+    standing: Standing,
+    table: str,
+    key: list[str],
+    reason: str,
+    actor: str,
+    progress: Progress = lambda _: None,
+) -> dict[str, Any]:
+    """Retracts the rows of one key, given as the values of the table's key columns in order."""
+    reason, wanted = given_reason(reason), _key(table, key)
+    with standing.record.changing("withdraw", actor, reason) as change:
+        dated = [value for value in wanted.values() if isinstance(value, date)] or [date.min]
+        known = inputs.history(change.connection, table, dated[0], dated[0], change.revision.id)
+        rows = inputs.in_force(table, known).filter(**wanted)
+        if not len(rows):
+            raise TickdexError(f"{table} has no row in force for {' '.join(key)}; nothing was withdrawn")
+        inputs.insert(change, table, rows, withdrawn=True)
+    return {
+        "table": table,
+        "rows": plain_rows(rows.select(*TABLES[table].columns, "source")),
+        "affected": affected(standing.refreshed(), _earliest({table: rows}), progress),
+    }
+
+
+def affected(standing: Standing, first: date, progress: Progress = lambda _: None) -> list[dict[str, Any]]:
+    """For each index, the closes from `first` on that the inputs no longer give. `status` remembers them."""
+    found: dict[str, list[Difference | Failure]] = defaultdict(list)
+    for each in recalculate(standing, dict.fromkeys(standing.indices, first), {}, progress):
+        found[each.index if isinstance(each, Failure) else each.after.index].append(each)
+    firsts, report = {}, []
+    for index, items in found.items():
+        days = [each.date if isinstance(each, Failure) else each.after.date for each in items]
+        firsts[index] = days[0]
+        report.append(
+            {
+                "index": index,
+                "first": days[0].isoformat(),
+                "last": days[-1].isoformat(),
+                "closes": len(days),
+                "levels": sum(isinstance(each, Difference) and each.visible for each in items),
+                "differences": [
+                    each.report() for each in items[:_MOST_LISTED] if isinstance(each, Difference)
+                ],
+                "failure": items[-1].cause if isinstance(items[-1], Failure) else None,
+            }
+        )
+    doubts.add(standing.record, standing.revision.id, firsts)
+    return report
+
+
+def advice(each: Mapping[str, Any]) -> str:
+    """One line on an entry of `affected`."""
+    index, first = each["index"], each["first"]
+    if each["failure"] and each["closes"] == 1:
+        return f"{index}: the close of {first} can no longer be calculated: {each['failure']}"
+    days = (
+        f"the close of {first}"
+        if each["closes"] == 1
+        else f"{each['closes']:,} closes, {first} to {each['last']}"
+    )
+    failure = f"; {each['last']} can no longer be calculated: {each['failure']}" if each["failure"] else ""
+    return (
+        f"{index}: this affects {days} ({each['levels']:,} in the published digits){failure}; "
+        f"none has changed until you run `tickdex restate {index} --from {first} --reason TEXT`"
+    )
+
+
+def plain_rows(rows: pl.DataFrame) -> list[dict[str, Any]]:
+    return rows.cast({pl.Date: pl.String}).to_dicts()
+
+
+def _summary(stored: Stored) -> dict[str, Any]:
+    table = TABLES[stored.table]
+    key, listed = list(table.key), stored.changed.head(_MOST_LISTED)
+    changes = []
+    # Where a key has many rows, as a basket does, the key alone is named.
+    for row in listed.select(key).unique(maintain_order=True).to_dicts():
+        sides = [
+            each.filter(**row).select(list(table.columns)).drop(key)
+            for each in (stored.replaced, stored.changed)
+        ]
+        before, after = (each.row(0, named=True) if len(each) == 1 else {} for each in sides)
+        moved = [name for name in before if after and before[name] != after[name]]
+        changes.append(
+            {
+                "key": " ".join(map(str, row.values())),
+                "before": {name: before[name] for name in moved},
+                "after": {name: after[name] for name in moved},
+            }
+        )
+    counts = {"new": len(stored.new), "changed": len(stored.changed), "unchanged": stored.unchanged}
+    return {"table": stored.table, **counts, "changes": changes}
+
+
+def _bears_back(stored: Stored) -> bool:
+    """A new instrument or tax rate cannot: a close that had needed it would have been refused."""
+    return TABLES[stored.table].date_column is not None
+
+
+def _earliest(tables: Tables) -> date:
+    days = [
+        frame[column].min() if (column := TABLES[name].date_column) else date.min
+        for name, frame in tables.items()
+        if len(frame)
+    ]
+    return min((each for each in days if isinstance(each, date)), default=date.max)
+
+
+def _short_notice(standing: Standing, written: Tables, today: date) -> list[str]:
+    """Until something has closed, what lies in the past is history, and not late."""
+    first = date.min if standing.heads else today
+    columns = {"actions": "ex_date", "composition": "date"}
+    loaded = {name: written[name].filter(pl.col(columns[name]) >= first) for name in columns.keys() & written}
+    listed = standing.supposing({name: written[name] for name in written.keys() & {"instruments"}})
+    return short_notice(loaded, today, listed.data, standing.conventions) if loaded else []
+
+
+def _key(table: str, values: list[str]) -> dict[str, Any]:
+    if table not in TABLES:
+        raise TickdexError(f"unknown table {table!r}; choose from {', '.join(TABLES)}")
+    names = TABLES[table].key
+    usage = f"name a row of {table} by its {', '.join(names)}, in that order"
+    try:
+        return {
+            name: date.fromisoformat(value) if TABLES[table].columns[name] is date else value
+            for name, value in zip(names, values, strict=True)
+        }
+    except ValueError:
+        raise TickdexError(
+            usage + ("; write a date as 2024-03-28" if TABLES[table].date_column else "")
+        ) from None

@@ -1,0 +1,144 @@
+"""Rewrites closed days as new versions, in one transaction with their corrections and notices."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import polars as pl
+
+from tickdex.closer.corrections import given_reason
+from tickdex.closer.messages import correction_message
+from tickdex.closer.recalculation import Difference, Failure, Progress, recalculate
+from tickdex.closer.standing import Standing, halt_on
+from tickdex.errors import TickdexError
+from tickdex.market.tables import TABLES, Tables
+from tickdex.market.times import ONE_DAY, local_date
+from tickdex.record import closes, inputs, notices, outbox
+from tickdex.record.database import Change, Unchanged
+
+# A declaration further ahead than this is taken for a slip of the keyboard.
+_FURTHEST = timedelta(days=31)
+
+
+def restate(
+    standing: Standing,
+    index: str,
+    first: date,
+    reason: str,
+    actor: str,
+    now_ms: int,
+    dry_run: bool = False,
+    progress: Progress = lambda _: None,
+) -> dict[str, Any]:
+    """Only the days that differ get a new version, so running it again changes nothing."""
+    reason = given_reason(reason)
+    while True:
+        standing = standing.refreshed()
+        done = standing.done(standing.indices.known(index))
+        if done is None or first > done:
+            last = f"its last closed day is {done}" if done else "it has no closes yet"
+            raise TickdexError(f"{index} has nothing to restate from {first}: {last}")
+        restatement = _Restatement(standing, index, first, progress)
+        if dry_run or not restatement.differences:
+            return restatement.report(dry_run)
+        with standing.record.changing("restate", actor, reason) as change:
+            restatement.write(change, reason, now_ms)
+            return restatement.report(dry_run, change.revision.id)
+
+
+def disrupt(
+    standing: Standing,
+    index: str,
+    on: date,
+    reason: str,
+    actor: str,
+    now_ms: int,
+    dry_run: bool = False,
+    progress: Progress = lambda _: None,
+) -> dict[str, Any]:
+    """The day gets no level. If it has closed already, that is a restatement from it."""
+    reason = given_reason(reason)
+    tables = disruptions(index, [on], reason, actor)
+    while True:
+        standing = standing.refreshed()
+        _check_can_be_disrupted(standing, standing.indices.known(index), on, now_ms)
+        restatement = _Restatement(standing.supposing(tables), index, on, progress)
+        repeated = standing.data.disruptions.get((index, on)) == reason and not restatement.differences
+        if dry_run or repeated:
+            return restatement.report(dry_run)
+        with standing.record.changing("disrupt", actor, reason) as change:
+            restatement.write(change, reason, now_ms)
+            inputs.store(change, tables)
+            notices.add(change, index, "disruption", on, f"{on} is a disrupted day, with no level: {reason}")
+            return restatement.report(dry_run, change.revision.id)
+
+
+def disruptions(index: str, days: Sequence[date], reason: str, actor: str) -> Tables:
+    rows = TABLES["disruptions"].frame([(on, index, reason) for on in days])
+    return {"disruptions": rows.with_columns(source=pl.lit(f"declared by {actor}"))}
+
+
+def _check_can_be_disrupted(standing: Standing, index: str, on: date, now_ms: int) -> None:
+    definition, start = standing.indices.on(index, on), standing.indices.versions[index][0].start
+    if on <= start:
+        raise TickdexError(f"{index} starts on {start}; only a later day can be disrupted")
+    if on > local_date(now_ms, definition.zone) + _FURTHEST:
+        raise TickdexError(f"{on} is more than {_FURTHEST.days} days ahead; check the date")
+    if on not in standing.conventions.calendar(definition.calendar):
+        following = standing.calculation().next_day(index, on)
+        raise TickdexError(f"{index} is not calculated on {on}; its next day is {following}")
+    if (halt := halt_on(standing.halts, index, on)) and halt.kind == "termination":
+        raise TickdexError(f"{index} was terminated after {halt.date - ONE_DAY}")
+
+
+class _Restatement:
+    """The differences of an index and its dependants, at one revision."""
+
+    def __init__(self, standing: Standing, index: str, first: date, progress: Progress) -> None:
+        self._standing, self._first = standing, first
+        self._indices = standing.indices.with_dependants([index])
+        self._large: dict[str, bytes] = {}
+        self.differences: list[Difference] = []
+        for each in recalculate(standing, dict.fromkeys(self._indices, first), self._large, progress):
+            if isinstance(each, Failure):
+                raise TickdexError(f"nothing was restated: {each.index} on {each.date}: {each.cause}")
+            self.differences.append(each)
+
+    def write(self, change: Change, reason: str, now_ms: int) -> None:
+        """Raises Unchanged if the record has moved on, so that the caller starts again."""
+        standing = self._standing
+        last = max(self._first, *(standing.done(index) or date.min for index in self._indices))
+        if standing.outdated(change, self._indices, last):
+            raise Unchanged
+        closes.add(change, [each.after for each in self.differences], self._large)
+        messages = [
+            correction_message(
+                standing.indices.on(each.after.index, each.after.date),
+                each.outcome,
+                each.before.published if each.before else None,
+                each.after.version,
+                now_ms,
+                change.revision.id,
+                reason,
+            )
+            for each in self.differences
+            if each.visible
+        ]
+        outbox.add(change, messages)
+        by_index = defaultdict(list)
+        for each in self.differences:
+            by_index[each.after.index].append(each)
+        for index, own in by_index.items():
+            first, last, moved = own[0].after.date, own[-1].after.date, sum(each.visible for each in own)
+            days = f"The close of {first} is" if first == last else f"The closes from {first} to {last} are"
+            levels = {0: "no published level changes", 1: "1 published level changes"}
+            effect = levels.get(moved, f"{moved:,} published levels change")
+            notices.add(change, index, "restatement", first, f"{days} restated, and {effect}: {reason}")
+
+    def report(self, dry_run: bool, notice: int | None = None) -> dict[str, Any]:
+        return {
+            "dry_run": dry_run,
+            "notice": notice,
+            "differences": [each.report() for each in self.differences],
+        }

@@ -1,0 +1,80 @@
+"""Where each index stands and what it waits for. The record alone is enough to tell."""
+
+from collections import defaultdict
+from datetime import date
+from typing import Any
+
+from tickdex.closer.closing import Request, next_results
+from tickdex.closer.live import Live
+from tickdex.closer.plans import plan
+from tickdex.closer.recalculation import recalculate
+from tickdex.closer.standing import Standing
+from tickdex.market.times import iso
+from tickdex.record import doubts, inputs
+
+
+def status(standing: Standing, now_ms: int, live: Live | None = None) -> dict[str, Any]:
+    """An index that should be ticking, and that no calculator is working on, is `stopped`."""
+    standing = standing.refreshed()
+    calculation = standing.calculation()
+    done = {index: standing.done(index) for index in standing.indices}
+    results, doubted = next_results(standing, Request("status", now_ms)), _to_restate(standing)
+    indices = []
+    for index in standing.indices:
+        result = results.get(index)
+        waits_for = result and (result.waits_for or "the closer (all its inputs are in; run `tickdex close`)")
+        entry = plan(calculation, index, done, now_ms, halts=standing.halts).status(now_ms, waits_for)
+        if entry["status"] in ("live", "indicative") and not (live and live.calculates(index)):
+            entry |= {"status": "stopped", "reason": "no calculator is running; start `tickdex run`"}
+        fallbacks = result.outcome.fallbacks if result and result.outcome else ()
+        last = standing.stored_close(index, date.max)
+        halt = standing.halts.get(index)
+        indices.append(
+            entry
+            | {
+                "missing": [
+                    {"table": each.table, "date": each.date.isoformat(), "names": list(each.names)}
+                    for each in fallbacks
+                    if each.missing
+                ],
+                "alerts": list(
+                    dict.fromkeys(
+                        [
+                            *(last.alerts if last else ()),
+                            *([halt.text] if halt and halt.text != entry["reason"] else ()),
+                        ]
+                    )
+                ),
+                "restate_from": doubted[index].isoformat() if index in doubted else None,
+                "latest": live.latest.get(index) if live else None,
+            }
+        )
+    return {
+        "time": iso(now_ms),
+        "engine": bool(live and any(live.books.values())),
+        "indices": indices,
+        "feeds": live.feeds if live else {},
+        "holds": live.holds if live else [],
+    }
+
+
+def _to_restate(standing: Standing) -> dict[str, date]:
+    """Each index's first close that is known to differ from what the inputs now give.
+
+    A load names such closes. A feed's late close does not, so the last day of each index is looked at too.
+    """
+    suspects = defaultdict(set)
+    with standing.record.reading() as connection:
+        for index, on in doubts.unrestated(connection):
+            suspects[index].add(on)
+        for index, head in standing.heads.items():
+            if inputs.reach_back(connection, head.change_id, head.date):
+                suspects[index].add(head.date)
+    found = {}
+    for index in suspects.keys() & standing.indices.keys():
+        differing = (
+            on for on in sorted(suspects[index]) if any(recalculate(standing, {index: on}, {}, through=on))
+        )
+        if first := next(differing, None):
+            found[index] = first
+    return found
