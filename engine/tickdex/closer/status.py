@@ -12,6 +12,8 @@ from tickdex.closer.standing import Standing
 from tickdex.market.times import iso
 from tickdex.record import doubts, inputs
 
+_READY = "the closer (nothing holds it back; run `tickdex close`)"
+
 
 def status(standing: Standing, now_ms: int, live: Live | None = None) -> dict[str, Any]:
     """An index that should be ticking, and that no calculator is working on, is `stopped`."""
@@ -22,7 +24,7 @@ def status(standing: Standing, now_ms: int, live: Live | None = None) -> dict[st
     indices = []
     for index in standing.indices:
         result = results.get(index)
-        waits_for = result and (result.waits_for or "the closer (all its inputs are in; run `tickdex close`)")
+        waits_for = (result.waits_for or _READY) if result else None
         entry = plan(calculation, index, done, now_ms, halts=standing.halts).status(now_ms, waits_for)
         if entry["status"] in ("live", "indicative") and not (live and live.calculates(index)):
             entry |= {"status": "stopped", "reason": "no calculator is running; start `tickdex run`"}

@@ -1,4 +1,4 @@
-"""The record's tables. Only `deliveries`, a bookmark in the outbox, is ever updated."""
+"""The record's tables. Only `deliveries`, `marks` and `bars`, which no close depends on, are ever updated."""
 
 from datetime import date
 from typing import Any
@@ -114,4 +114,23 @@ deliveries = sa.Table(
     metadata,
     sa.Column("index", sa.Text, primary_key=True),
     sa.Column("outbox_id", sa.Integer, nullable=False),
+)
+
+# Counters that must outlive Redis, such as the highest `seq` that may have been published.
+marks = sa.Table(
+    "marks",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("value", sa.BigInteger, nullable=False),
+)
+
+# Intraday levels by the minute, for charts.
+bars = sa.Table(
+    "bars",
+    metadata,
+    sa.Column("index", sa.Text, primary_key=True),
+    sa.Column("minute_ms", sa.BigInteger, primary_key=True, autoincrement=False, index=True),
+    sa.Column("date", sa.Date, nullable=False),
+    *(sa.Column(name, sa.Double, nullable=False) for name in ("open", "high", "low", "close")),
+    *(sa.Column(name, sa.BigInteger, nullable=False) for name in ("first_ms", "last_ms")),
 )

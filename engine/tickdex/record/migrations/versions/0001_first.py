@@ -70,3 +70,12 @@ def upgrade() -> None:
     op.create_table("outbox", _key("id", sa.Integer), _change(), *_required(index=_TEXT, message=_TEXT))
     op.create_index("ix_outbox_index_id", "outbox", ["index", "id"])
     op.create_table("deliveries", _key("index", _TEXT), *_required(outbox_id=sa.Integer))
+    op.create_table("marks", _key("name", _TEXT), *_required(value=sa.BigInteger))
+    op.create_table(
+        "bars",
+        _key("index", _TEXT),
+        _key("minute_ms", sa.BigInteger),
+        *_required(date=_DATE, open=_NUMBER, high=_NUMBER, low=_NUMBER, close=_NUMBER),
+        *_required(first_ms=sa.BigInteger, last_ms=sa.BigInteger),
+    )
+    op.create_index("ix_bars_minute_ms", "bars", ["minute_ms"])
