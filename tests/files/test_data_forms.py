@@ -42,6 +42,9 @@ FORMS = {
     "code page in an unused cell": b"date,symbol,price,note\n2024-01-02,NA,1234.5,caf\xe9\n2024-01-31,0700,7.25,\n",
     "wide": "Date,NA,0700\n2024-01-02,1234.5,N/A\n2024-01-31,,7.25\n",
     "wide from pandas": ",NA,0700\n2024-01-02,1234.5,NaN\n2024-01-31,,7.25\n",
+    "wide with notes": "Date,NA,0700,Notes\n2024-01-02,1234.5,,checked\n2024-01-31,,7.25,\n",
+    "zip with a readme": zipped({"README.txt": "Closing prices", "export.csv": CLEAN}),
+    "workbook with a sheet of notes": workbook({"Read me": [["Closing prices"]], "Data": SHEET}),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
@@ -94,6 +97,11 @@ def test_one_of_several_sheets_must_be_chosen():
 def test_a_rate_shown_as_a_percentage_is_not_taken_for_a_hundredth_of_itself():
     sheet = [["date", "name", "percent"], [date(2024, 1, 2), "SOFR", 0.053]]
     assert "sheet 'x', row 2: percent '0.053' may be" in refusal(workbook({"x": sheet}, 10), "rates.xlsx")
+
+
+def test_a_formulas_error_is_not_taken_for_a_blank():
+    row = '<row r="4"><c r="A4"><v>45323</v></c><c r="B4"><v>7</v></c><c r="C4" t="e"><v>#REF!</v></c></row>'
+    assert "row 4: price '#REF!' is not" in refusal(workbook({"x": SHEET}, extra_row=row))
 
 
 def test_a_code_page_is_never_guessed():

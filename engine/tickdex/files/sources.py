@@ -1,10 +1,13 @@
 """Finds the tables in a file, which may be a zip of several files or a workbook of several sheets."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePosixPath
 
+import polars as pl
+
 from tickdex.errors import TickdexError
-from tickdex.files.grid import Grid, parquet_grid, text_grid
+from tickdex.files.grid import LINE, Grid, parquet_grid, text_grid
 from tickdex.files.kinds import kind_named
 from tickdex.files.options import ReadOptions
 from tickdex.files.rows import shown
@@ -23,12 +26,16 @@ def grids_in(
     if archive and not archive.is_workbook:
         if in_zip:
             raise TickdexError(f"{name}: this is a zip within a zip; unpack it first")
-        for member in _chosen(name, archive.members, kind, options.sheet):
+        for member in _chosen(
+            name, {each: _is_table_file(each) for each in archive.members}, kind, options.sheet
+        ):
             inner = f"{name}/{member if member.isprintable() else shown(member)}"
             yield from grids_in(inner, archive.read(member), kind or kind_named(member), options, in_zip=True)
     elif archive or content.startswith(XLS):
         sheets = sheets_of(name, content)
-        for sheet in _chosen(name, list(sheets), kind, options.sheet):
+        for sheet in _chosen(
+            name, {each: _is_table(grid) for each, grid in sheets.items()}, kind, options.sheet
+        ):
             yield sheets[sheet], kind or kind_named(sheet)
     elif content.startswith(b"PAR1"):
         yield parquet_grid(name, content), kind
@@ -36,8 +43,17 @@ def grids_in(
         yield text_grid(name, content, options.encoding), kind
 
 
-def _chosen(name: str, parts: Sequence[str], kind: str | None, sheet: str | None) -> Sequence[str]:
-    """The part that the user names, or the only one, or those named like data files."""
+def _is_table_file(member: str) -> bool:
+    return not re.fullmatch(r"(?i)(?:read.?me|licen[cs]e).*|.*\.(?:pdf|md|html?)", PurePosixPath(member).name)
+
+
+def _is_table(sheet: Grid) -> bool:
+    """A sheet of notes has one cell to a row."""
+    return bool(sheet.cells.select(pl.sum_horizontal(pl.exclude(LINE).is_not_null()).max() > 1).item())
+
+
+def _chosen(name: str, parts: Mapping[str, bool], kind: str | None, sheet: str | None) -> Sequence[str]:
+    """The part that the user names, or the only one that may be a table, or those named like data files."""
     if not parts:
         raise TickdexError(f"{name}: the file is empty; export it again, or remove it")
     if sheet is not None:
@@ -46,10 +62,12 @@ def _chosen(name: str, parts: Sequence[str], kind: str | None, sheet: str | None
             for part in parts
             if sheet.casefold() in (part.casefold(), PurePosixPath(part).name.casefold())
         ]
-    elif len(parts) == 1:
-        chosen = list(parts)
+    elif len(tables := [part for part, is_table in parts.items() if is_table] or list(parts)) == 1:
+        chosen = tables
     else:
         chosen = [part for part in parts if (named := kind_named(part)) and kind in (None, named)]
     if not chosen:
-        raise TickdexError(f"{name}: this holds {', '.join(map(shown, parts[:10]))}; choose one with --sheet")
+        raise TickdexError(
+            f"{name}: this holds {', '.join(map(shown, list(parts)[:10]))}; choose one with --sheet"
+        )
     return chosen

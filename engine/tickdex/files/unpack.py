@@ -66,11 +66,13 @@ class Archive:
         if len(entries) > MAX_ZIP_MEMBERS:
             raise TickdexError(f"{name}: a zip may hold {MAX_ZIP_MEMBERS:,} files at most; unpack it first")
         check_size(name, sum(entry.file_size for entry in entries))
-        # macOS adds a hidden twin of each file.
+        # macOS adds hidden files of its own.
         self.members = [
             entry.filename
             for entry in entries
-            if not entry.filename.endswith("/") and not PurePosixPath(entry.filename).name.startswith(".")
+            if entry.filename
+            and not entry.filename.endswith("/")
+            and not PurePosixPath(entry.filename).name.startswith(("._", ".DS_Store"))
         ]
         if len(set(self.members)) < len(self.members):
             raise TickdexError(f"{name}: two files in this zip have the same name; pack it again")

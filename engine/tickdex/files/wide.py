@@ -1,5 +1,6 @@
 """Reads tables that have a column for each series."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import polars as pl
@@ -13,6 +14,8 @@ from tickdex.files.kinds import CURRENCIES, QUOTED, SERIES, kind_of_series, requ
 from tickdex.files.options import ReadOptions
 from tickdex.files.rows import Rows
 
+# In capitals, NOTE would be a ticker.
+_REMARKS = re.compile(r"[Nn]otes?|[Cc]omments?|[Rr]emarks?|[Ss]ource|[Ss]tatus")
 ADJUSTED = (
     "there is no Adj Close beside Close, so yfinance has adjusted these closes for dividends and splits; "
     "an index needs raw ones: download with auto_adjust=False"
@@ -27,6 +30,7 @@ def wide_rows(
         if column not in columns:
             raise missing(header, kind or "prices", column)
     places = [place for place in range(len(header.headings)) if place not in map(columns.get, keys)]
+    places = [place for place in places if not _REMARKS.fullmatch(header.headings[place])]
     names = _series_names(header, places)
     refuse_unheaded(header, [place for place in places if place not in names and place])
     if len(names) == 1 and options.symbol and kind in (None, *QUOTED):

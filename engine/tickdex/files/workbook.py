@@ -1,8 +1,10 @@
 """Reads Excel and OpenDocument workbooks."""
 
+import io
 import re
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import orjson
@@ -13,11 +15,15 @@ from tickdex.files.limits import MAX_WORKBOOK_CELLS, MAX_WORKBOOK_MEMORY_BYTES, 
 from tickdex.files.unpack import ZIP, Archive
 
 XLS = b"\xd0\xcf\x11\xe0"
+_ERROR_CELL = b' t="e"'
 _SCRIPT = Path(__file__).with_name("workbook_process.py")
 
 
 def sheets_of(name: str, content: bytes) -> dict[str, Grid]:
     """The visible sheets that are not empty."""
+    archive = Archive(name, content) if content.startswith(ZIP) else None
+    if archive:
+        content = _with_errors_as_text(archive) or content
     command = [sys.executable, "-P", str(_SCRIPT), str(MAX_WORKBOOK_MEMORY_BYTES), str(MAX_WORKBOOK_CELLS)]
     try:
         done = subprocess.run(
@@ -28,13 +34,26 @@ def sheets_of(name: str, content: bytes) -> dict[str, Grid]:
             f"{name}: this workbook is damaged, has a password or spans more than {MAX_WORKBOOK_CELLS:,} cells; "
             "save the table as CSV"
         ) from None
-    percent = content.startswith(ZIP) and _has_percent_format(Archive(name, content))
+    percent = archive is not None and _has_percent_format(archive)
     grids = {}
     for sheet, rows in orjson.loads(done.stdout).items():
         check_shape(name, len(rows), len(rows[0]))
         cells = cells_of(([*row, number] for number, row in enumerate(rows, 1)), len(rows[0]))
         grids[sheet] = Grid(f"{name}, sheet {sheet!r}", cells, has_percent_format=percent)
     return grids
+
+
+def _with_errors_as_text(workbook: Archive) -> bytes | None:
+    """The library reads #REF! as a blank, and an insolvency with a blank price leaves at zero."""
+    sheets = [member for member in workbook.members if re.fullmatch(r"xl/worksheets/.*\.xml", member)]
+    if not any(_ERROR_CELL in workbook.read(sheet) for sheet in sheets):
+        return None
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as copy:
+        for member in workbook.members:
+            part = workbook.read(member)
+            copy.writestr(member, part.replace(_ERROR_CELL, b' t="str"') if member in sheets else part)
+    return packed.getvalue()
 
 
 def _has_percent_format(workbook: Archive) -> bool:
