@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 SETTINGS_FILE = "tickdex.toml"
+_EMBEDDED_FOLDER = ".tickdex"
 
 
 class Workspace:
@@ -63,12 +64,13 @@ class Workspace:
             self._standing = (self._standing or self._adopted(actor or operator())).refreshed()
             return self._standing
 
-    def recorded(self) -> "Standing":
-        """Every index that the record has known, whatever the workspace's files now say. It writes nothing."""
+    def recorded(self, *indices: str) -> "Standing":
+        """Every index that the record has known, whatever the files now say, unless it lacks `indices`."""
         from tickdex.closer.standing import Standing
         from tickdex.market.conventions import Conventions
 
-        return Standing(self.record, Conventions({}, {}), None).refreshed()
+        standing = Standing(self.record, Conventions({}, {}), None).refreshed()
+        return standing if standing.indices and standing.indices.keys() >= {*indices} else self.standing()
 
     def _adopted(self, actor: str) -> "Standing":
         from tickdex.closer.definitions import adopt
@@ -85,6 +87,16 @@ class Workspace:
                 log.warning("%s", advice(each))
         return standing
 
+    def has_log(self) -> bool:
+        """False only where the embedded server has never run."""
+        return self.settings.redis != EMBEDDED or (self.folder / _EMBEDDED_FOLDER).is_dir()
+
+    def redis_is_running(self) -> bool:
+        """Whether `redis` would find a server rather than start one."""
+        from tickdex.stream.embedded import is_running
+
+        return self.settings.redis != EMBEDDED or is_running(self.folder / _EMBEDDED_FOLDER)
+
     @contextmanager
     def redis(self) -> Iterator[str]:
         """The server's URL. The embedded one runs for as long as any process is inside this block."""
@@ -93,7 +105,7 @@ class Workspace:
             return
         from tickdex.stream.embedded import embedded_server
 
-        with embedded_server(self.folder / ".tickdex") as url:
+        with embedded_server(self.folder / _EMBEDDED_FOLDER) as url:
             yield url
 
 

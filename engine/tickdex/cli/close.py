@@ -1,68 +1,124 @@
 """`tickdex close`."""
 
 import datetime as dt
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tickdex.cli.options import day_option
-from tickdex.cli.output import say
+from tickdex.cli.operating import (
+    MOST_DAYS,
+    DryRunOption,
+    IndicesArgument,
+    ask_redis,
+    by_index,
+    live_of,
+    percent,
+    show,
+)
+from tickdex.cli.options import JsonOption, day_option
+from tickdex.cli.output import print_json, progress_bar, say
 
 if TYPE_CHECKING:
     from tickdex.closer.last_trades import Traded
 
 
 def close(
-    indices: Annotated[list[str] | None, typer.Argument(metavar="[INDEX...]", help="Default: all.")] = None,
+    indices: IndicesArgument = None,
     date: Annotated[
         dt.date | None, day_option(help="The last day to close. Default: all that have ended.")
     ] = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show what would happen, and store nothing.")
-    ] = False,
+    dry_run: DryRunOption = False,
     use_fallbacks: Annotated[
         bool, typer.Option("--use-fallbacks", help="Do not wait for missing inputs.")
     ] = False,
     early: Annotated[bool, typer.Option("--early", help="Close today although it has not ended.")] = False,
     confirm: Annotated[bool, typer.Option("--confirm", help="Accept a move beyond the tolerance.")] = False,
+    json: JsonOption = False,
 ) -> None:
     """Calculate and publish the official close of each open day."""
-    import asyncio
-
-    from tickdex.closer.closing import Request, Result, close_days
-    from tickdex.closer.service import last_traded
-    from tickdex.market.rounding import published
-    from tickdex.rulebooks.close import Close
-    from tickdex.stream.client import connect
-    from tickdex.workspace import Workspace, operator
+    from tickdex.closer import reports
+    from tickdex.closer.closing import Request
+    from tickdex.errors import TickdexError
+    from tickdex.workspace import SETTINGS_FILE, Workspace, operator
 
     workspace = Workspace(Path())
     standing = workspace.standing()
+    if not standing.indices:
+        raise TickdexError(f"there is nothing to close; list some `indices` in {SETTINGS_FILE}")
     request = Request(
         operator(), workspace.clock.now_ms(), indices or (), date, use_fallbacks, early, confirm, dry_run
     )
-    results: list[Result] = []
-
-    async def ask(url: str) -> "Traded":
-        async with connect(url) as client:
-            return await last_traded(client, workspace.settings.book_names[0])
 
     def traded() -> "Traded":
-        with workspace.redis() as url:
-            return asyncio.run(ask(url))
+        if not workspace.has_log():
+            return {}
+        from tickdex.closer.service import last_traded
 
-    def show(result: Result) -> None:
-        results.append(result)
-        if result.waits_for:
-            say(f"{result.index} {result.date} waits for {result.waits_for}")
-        elif isinstance(result.outcome, Close):
-            print(
-                result.index,
-                result.date,
-                published(result.outcome.level, standing.indices[result.index].decimals),
-            )
+        return ask_redis(workspace, lambda client: last_traded(client, workspace.settings.book_names[0]))
 
-    close_days(standing, request, traded, show)
-    if any(result.waits_for for result in results):
+    live = live_of(workspace) if dry_run else None
+    with progress_bar("Closing") as progress:
+        report = reports.close(standing, request, traded, live.latest if live else None, progress)
+    if json:
+        print_json(report)
+    else:
+        _print(report)
+    if not report["ok"]:
         raise typer.Exit(1)
+
+
+def _print(report: Mapping[str, Any]) -> None:
+    grouped = by_index(report["days"])
+    for index, days in grouped.items():
+        closed = [each for each in days if not each["waits_for"]]
+        if len(closed) > MOST_DAYS:
+            _print_backfill(index, closed[:-1], "would close" if report["dry_run"] else "closed")
+            closed = closed[-1:]
+        for each in closed:
+            _print_day(each)
+        if waits_for := (last := days[-1])["waits_for"]:
+            if report["dry_run"] and (last["published"] or last["reason"]):
+                _print_day(last)
+            tone = "note" if last["excused"] or report["ok"] else "error"
+            say(f"{tone}: {index} {last['date']} waits for {waits_for}")
+    for each in report["next"]:
+        if each["index"] not in grouped:
+            say(f"note: {each['index']} has nothing to close: {each['why']}")
+    if report["dry_run"]:
+        say("dry run: nothing was stored")
+
+
+def _print_day(day: Mapping[str, Any]) -> None:
+    words = [
+        day["index"],
+        day["date"],
+        day["published"] or f"no level: {day['reason']}",
+        percent(day["change"]),
+    ]
+    if day["gap"] is not None:
+        words.append(f"(gap {percent(day['gap'])} from the last intraday level, {day['intraday']})")
+    show(" ".join(filter(None, words)))
+    for note in (*day["fallbacks"], *day["alerts"]):
+        say(f"warning: {day['index']} {day['date']}: {note}")
+
+
+def _print_backfill(index: str, days: Sequence[Mapping[str, Any]], verb: str) -> None:
+    show(f"{index} {verb} {len(days):,} days from {days[0]['date']} to {days[-1]['date']}, and then:")
+    unusual = {
+        "with a fallback": [each["date"] for each in days if each["fallbacks"]],
+        "without a level": [each["date"] for each in days if each["reason"]],
+    }
+    for what, dates in unusual.items():
+        if dates:
+            listed = ", ".join(dates[:5]) + (", ..." if len(dates) > 5 else "")
+            say(f"warning: {index}: {len(dates):,} {what} ({listed}); `tickdex explain` shows each")
+    firsts: dict[str, str] = {}
+    for each in days:
+        for alert in each["alerts"]:
+            firsts.setdefault(alert, each["date"])
+    for alert, first in list(firsts.items())[:MOST_DAYS]:
+        say(f"warning: {index} {first}: {alert}")
+    if len(firsts) > MOST_DAYS:
+        say(f"warning: {index}: {len(firsts) - MOST_DAYS:,} more alerts; --json lists them")

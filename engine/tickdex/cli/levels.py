@@ -1,26 +1,58 @@
 """`tickdex levels`."""
 
-from datetime import date
+from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated
 
-from tickdex.cli.options import IndexArgument, day_option
-from tickdex.cli.output import print_csv
+import typer
+
+from tickdex.cli.options import IndexArgument, JsonOption, day_option
+from tickdex.cli.output import print_csv, print_json
+from tickdex.errors import TickdexError
 
 
 def levels(
     index: IndexArgument,
     first: Annotated[date | None, day_option("--from", help="The first day.")] = None,
     last: Annotated[date | None, day_option("--to", help="The last day.")] = None,
+    as_of: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help="As known then: 2024-03-28T17:00:00Z. UTC unless it says."),
+    ] = None,
+    versions: Annotated[
+        bool, typer.Option("--versions", help="Add each close's version, and who closed it when.")
+    ] = False,
+    json: JsonOption = False,
 ) -> None:
     """Print an index's official closes, from the record."""
-    from tickdex.record import closes
+    from tickdex.record import closes, definitions
     from tickdex.workspace import Workspace
 
+    if first and last and first > last:
+        raise TickdexError(f"--from {first} is after --to {last}")
     workspace = Workspace(Path())
-    revision = workspace.record.revision()
+    revision = workspace.record.revision(None if as_of is None else _epoch_us(as_of))
     with workspace.record.reading() as connection:
-        rows = closes.levels(connection, index, revision.id, first or date.min, last or date.max)
-    if not rows:
-        workspace.indices.known(index)
-    print_csv(("date", "level"), ((row["date"], row["published"]) for row in rows))
+        rows = closes.levels(connection, index, revision.id, first, last)
+        if not rows and index not in definitions.in_force(connection, workspace.record.revision().id):
+            workspace.indices.known(index)
+    if json:
+        print_json(rows)
+        return
+    more = ("version", "back_tested", "closed_at", "closed_by", "reason") if versions else ()
+    print_csv(
+        ("date", "level", *more), ([row[name] for name in ("date", "published", *more)] for row in rows)
+    )
+
+
+def _epoch_us(text: str) -> int:
+    """A date alone means the end of that day."""
+    try:
+        try:
+            moment = datetime.combine(date.fromisoformat(text), time.max)
+        except ValueError:
+            moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise TickdexError(f"--as-of: {text!r} is not a time such as 2024-03-28T17:00:00Z") from None
+    moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1)

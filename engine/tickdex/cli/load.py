@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from tickdex.cli.output import progress_bar, say
+from tickdex.cli.operating import print_affected, show
+from tickdex.cli.options import JsonOption
+from tickdex.cli.output import print_json, progress_bar, say
 from tickdex.cli.read_options import (
     ColumnOption,
     DateOrderOption,
@@ -28,25 +30,28 @@ def load(
     encoding: EncodingOption = None,
     column: ColumnOption = None,
     sheet: SheetOption = None,
+    json: JsonOption = False,
 ) -> None:
-    """Store data files in the record, all or nothing."""
-    from tickdex.closer import loading
+    """Store data files in the record, all or nothing, and name the closes that they affect."""
+    from tickdex.closer.corrections import load_files
     from tickdex.files.data_files import read_data
     from tickdex.workspace import Workspace, operator
 
     workspace = Workspace(Path())
+    standing = workspace.standing()
     files = read_data(paths, ReadOptions(symbol, kind, date_order, decimal, encoding, column, sheet))
-    for warning in files.warnings:
-        say(f"warning: {warning}")
-    total, done = sum(map(len, files.tables.values())) or 1, 0
     with progress_bar("Storing") as progress:
-
-        def stored(rows: int) -> None:
-            nonlocal done
-            progress((done := done + rows) / total)
-
-        report = loading.load(workspace.record, files.tables, operator(), reason, stored)
-    for each in report:
-        print(
-            f"{each.table}: {len(each.new):,} new, {len(each.changed):,} changed, {each.unchanged:,} unchanged"
+        report = load_files(standing, files, operator(), workspace.clock.now_ms(), reason, progress)
+    for warning in report["warnings"]:
+        say(f"warning: {warning}")
+    if json:
+        print_json(report)
+        return
+    for each in report["tables"]:
+        show(
+            f"{each['table']}: {each['new']:,} new, {each['changed']:,} changed, {each['unchanged']:,} unchanged"
         )
+        for change in each["changes"]:
+            moves = (f"{name} {value} -> {change['after'][name]}" for name, value in change["before"].items())
+            show(f"  {change['key']}: {', '.join(moves) or 'replaced'}")
+    print_affected(report["affected"])

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
@@ -13,14 +13,17 @@ from tickdex.closer.standing import Standing
 from tickdex.errors import TickdexError
 from tickdex.files.data_files import DataFiles
 from tickdex.files.jumps import jumps
+from tickdex.market.data import MarketData
 from tickdex.market.tables import TABLES, Tables
 from tickdex.market.times import local_date
-from tickdex.record import closes, doubts, inputs
+from tickdex.record import doubts, inputs
 from tickdex.record.inputs import Stored
 from tickdex.rulebooks.notices import short_notice
 
 MAX_REASON = 1000
 _MOST_LISTED = 20
+# How far from a loaded price the stored ones are looked at for a jump.
+_NEIGHBOURS = timedelta(days=31)
 
 
 def given_reason(reason: str) -> str:
@@ -49,14 +52,12 @@ def load_files(
 
     report = load(standing.record, files.tables, actor, reason, stored)
     written = {each.table: each.written for each in report if len(each.written)}
-    warnings = [*files.warnings, *jumps(written, standing.data.tables)]
+    warnings = [*files.warnings, *_jumps(standing, written)]
     warnings += _short_notice(standing, written, local_date(now_ms, "UTC"))
-    first = _earliest({each.table: each.written if _bears_back(each) else each.changed for each in report})
-    found = []
-    with standing.record.reading() as connection:
-        meanwhile = closes.heads(connection, standing.revision.id, standing.record.revision().id)
-    if any(first <= head.date for head in (*standing.heads.values(), *meanwhile.values())):
-        found = affected(standing.refreshed(), first, lambda fraction: progress(0.5 + fraction / 2))
+    standing, found = standing.refreshed(), []
+    first = min((_reach(standing, each) for each in report), default=date.max)
+    if any(first <= head.date for head in standing.heads.values()):
+        found = affected(standing, first, lambda fraction: progress(0.5 + fraction / 2))
     return {"tables": [_summary(each) for each in report], "warnings": warnings, "affected": found}
 
 
@@ -80,7 +81,7 @@ def withdraw(
     return {
         "table": table,
         "rows": plain_rows(rows.select(*TABLES[table].columns, "source")),
-        "affected": affected(standing.refreshed(), _earliest({table: rows}), progress),
+        "affected": affected(standing.refreshed(), _earliest(table, rows), progress),
     }
 
 
@@ -154,27 +155,45 @@ def _summary(stored: Stored) -> dict[str, Any]:
     return {"table": stored.table, **counts, "changes": changes}
 
 
-def _bears_back(stored: Stored) -> bool:
-    """A new instrument or tax rate cannot: a close that had needed it would have been refused."""
-    return TABLES[stored.table].date_column is not None
+def _reach(standing: Standing, stored: Stored) -> date:
+    """The first day that a table's share of a load could bear on."""
+    if TABLES[stored.table].date_column or len(stored.changed):
+        return _earliest(stored.table, stored.written)
+    # A close that had needed a new tax rate would have been refused. A new instrument needs a price to matter.
+    if stored.table != "instruments" or not len(stored.new) or not standing.heads:
+        return date.max
+    with standing.record.reading() as connection:
+        return inputs.first_priced(connection, stored.new["symbol"].to_list()) or date.max
 
 
-def _earliest(tables: Tables) -> date:
-    days = [
-        frame[column].min() if (column := TABLES[name].date_column) else date.min
-        for name, frame in tables.items()
-        if len(frame)
-    ]
-    return min((each for each in days if isinstance(each, date)), default=date.max)
+def _earliest(table: str, rows: pl.DataFrame) -> date:
+    column = TABLES[table].date_column
+    return min(rows[column].unique(), default=date.max) if column else date.min
 
 
-def _short_notice(standing: Standing, written: Tables, today: date) -> list[str]:
+def _stored(standing: Standing, table: str, first: date = date.min, last: date = date.max) -> pl.DataFrame:
+    with standing.record.reading() as connection:
+        return inputs.in_force(table, inputs.history(connection, table, first, last, standing.revision.id))
+
+
+def _jumps(before: Standing, written: Tables) -> list[str]:
+    days = [day for name in written.keys() & {"prices", "fx"} for day in written[name]["date"].unique()]
+    if not days:
+        return []
+    first = max(min(days), date.min + _NEIGHBOURS) - _NEIGHBOURS
+    last = min(max(days), date.max - _NEIGHBOURS) + _NEIGHBOURS
+    return jumps(written, {name: _stored(before, name, first, last) for name in ("prices", "fx", "actions")})
+
+
+def _short_notice(before: Standing, written: Tables, today: date) -> list[str]:
     """Until something has closed, what lies in the past is history, and not late."""
-    first = date.min if standing.heads else today
+    first = date.min if before.heads else today
     columns = {"actions": "ex_date", "composition": "date"}
     loaded = {name: written[name].filter(pl.col(columns[name]) >= first) for name in columns.keys() & written}
-    listed = standing.supposing({name: written[name] for name in written.keys() & {"instruments"}})
-    return short_notice(loaded, today, listed.data, standing.conventions) if loaded else []
+    if not loaded:
+        return []
+    listed = MarketData({"instruments": _stored(before.refreshed(), "instruments")})
+    return short_notice(loaded, today, listed, before.conventions)
 
 
 def _key(table: str, values: list[str]) -> dict[str, Any]:

@@ -5,30 +5,45 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any, Literal
 
+import numpy as np
 import orjson
 
+from tickdex.calculator.fx import Rates
+from tickdex.calculator.fx import pairs as pairs_of
+from tickdex.calculator.prices import NEVER, Frames
 from tickdex.closer.days import Calculation, closing_values
 from tickdex.closer.explaining import as_closed
+from tickdex.closer.last_trades import Traded
+from tickdex.closer.portfolios import portfolio_of
 from tickdex.closer.standing import HALTED, Standing, halt_on
 from tickdex.errors import MissingDataError
 from tickdex.market.arrays import Floats
-from tickdex.market.times import ONE_DAY, local_date
+from tickdex.market.currencies import major
+from tickdex.market.rounding import round_half_up
+from tickdex.market.times import NS_PER_MS, ONE_DAY, local_date
 from tickdex.record.closes import to_json
 from tickdex.rulebooks import notices
 from tickdex.rulebooks.basket import Basket
 from tickdex.rulebooks.close import Close, NotPublished
 from tickdex.rulebooks.divisor import Divisor, compositions
 from tickdex.rulebooks.opening import CASH, Opening
+from tickdex.stream.entries import NO_ROUNDING
 
 Which = Literal["opening", "closing", "pro-forma"]
 
 
 def holdings(
-    standing: Standing, index: str, on: date | None = None, basket: Which | None = None
+    standing: Standing,
+    index: str,
+    on: date | None = None,
+    basket: Which | None = None,
+    traded: Traded | None = None,
+    now_ms: int = 0,
 ) -> dict[str, Any]:
     """By default the closing basket of a closed day, and the opening of the next. With no day, the latest.
 
-    A closed day is shown from the inputs as its close knew them. Values are in index points.
+    A closed day is shown from the inputs as its close knew them. Values are in index points. Given the
+    last trades at `now_ms`, the legs of the next opening also have `last`, `last_fx` and `contribution`.
     """
     standing = standing.refreshed()
     last = standing.stored_close(standing.indices.known(index), date.max)
@@ -51,6 +66,8 @@ def holdings(
         body = _pro_forma(calculation, index, on)
     else:
         body = _portfolio(calculation, index, on, closing=basket == "closing")
+    if traded is not None and on == following:
+        _mark(body["legs"], calculation, index, on, traded, now_ms)
     currency = standing.indices.on(index, on).currency
     return {"index": index, "date": on.isoformat(), "basket": basket, "currency": currency} | body
 
@@ -81,6 +98,30 @@ def _portfolio(calculation: Calculation, index: str, on: date, *, closing: bool)
             )
         rows += _rows(legs.symbols, legs.quantities, legs.currencies, prices, fx)
     return _totalled(rows, opening)
+
+
+def _mark(
+    legs: list[dict[str, Any]], calculation: Calculation, index: str, on: date, traded: Traded, now_ms: int
+) -> None:
+    """By the calculator's own rules, so that the contributions add up to the move in the live level."""
+    day = calculation.day(index, on)
+    if not (window := day.definition.window) or not legs:
+        return
+    portfolio = portfolio_of(day, calculation.open(index, on), window, now_ms).portfolio
+    pairs = [CASH, *pairs_of(portfolio.routes)]
+    quotes, times_ns = zip(*(traded.get(pair, (math.nan, NEVER)) for pair in pairs), strict=True)
+    frames = Frames(
+        np.array(quotes)[:, None], np.array(times_ns)[:, None], np.zeros((len(pairs), 1), np.bool_)
+    )
+    rates = Rates(portfolio.routes, {pair: row for row, pair in enumerate(pairs)}).at(frames).prices[:, 0]
+    for row, (leg, symbol) in enumerate(zip(legs, portfolio.symbols, strict=True)):
+        price, time_ns = traded.get(symbol, (math.nan, NEVER))
+        decimals = portfolio.price_decimals.item(row)
+        last = round_half_up(price, None if decimals == NO_ROUNDING else decimals)
+        if time_ns < portfolio.since_ms.item(row) * NS_PER_MS:
+            last = portfolio.prices.item(row)
+        rate = rates.item(portfolio.route[row]) * major(leg["currency"])[1]
+        leg |= {"last": last, "last_fx": rate, "contribution": leg["quantity"] * last * rate - leg["value"]}
 
 
 def _pro_forma(calculation: Calculation, index: str, on: date) -> dict[str, Any]:

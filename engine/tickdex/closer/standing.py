@@ -26,12 +26,19 @@ from tickdex.rulebooks.indices import Indices
 HALTED = {"suspension": "suspended", "termination": "terminated"}
 
 
+@dataclass
+class _Read:
+    """The inputs as far as they have been read: through which change, and what they were."""
+
+    so_far: tuple[int, MarketData] = field(default_factory=lambda: (0, MarketData({})))
+
+
 @dataclass(frozen=True)
 class Standing:
     """`ids` are the indices that the workspace runs, or None for all that the record has known.
 
-    Each of `data`'s rows has its `change_id` and `source`. `halts` has the notice that suspends or
-    terminates an index. The record's calendars and products replace `conventions` once it has any.
+    `halts` has the notice that suspends or terminates an index. The record's calendars and products
+    replace `conventions` once it has any.
     """
 
     record: Record
@@ -39,9 +46,18 @@ class Standing:
     ids: Collection[str] | None
     revision: Revision = field(default_factory=Revision)
     indices: Indices = field(default_factory=lambda: Indices(()))
-    data: MarketData = field(default_factory=lambda: MarketData({}))
     heads: Mapping[str, Head] = field(default_factory=dict)
     halts: Mapping[str, Notice] = field(default_factory=dict)
+    _read: _Read = field(default_factory=_Read, compare=False)
+
+    @property
+    def data(self) -> MarketData:
+        """Read when first needed, since many commands need none. Each row has its `change_id` and `source`."""
+        through, data = self._read.so_far
+        if through != self.revision.id:
+            data = _with_rows(data, inputs.versions(self.record, through, self.revision.id))
+            self._read.so_far = self.revision.id, data
+        return data
 
     def refreshed(self, to: Revision | None = None) -> Self:
         """Moved to `to`, or to the present. Going forward, only what has been added since is read."""
@@ -50,18 +66,9 @@ class Standing:
             return self
         if to.id <= self.revision.id:
             return type(self)(self.record, self.conventions, self.ids).refreshed(to)
-        indices, conventions, heads, halts = (
-            self.indices,
-            self.conventions,
-            dict(self.heads),
-            dict(self.halts),
-        )
+        indices, conventions = self._rules_at(to)
+        heads, halts = dict(self.heads), dict(self.halts)
         with self.record.reading() as connection:
-            if definitions.changed_between(connection, self.revision.id, to.id):
-                indices = stored_indices(definitions.in_force(connection, to.id), self.ids)
-                conventions = stored_conventions(
-                    definitions.conventions_in_force(connection, to.id), conventions
-                )
             for index, head in closes.heads(connection, self.revision.id, to.id).items():
                 heads[index] = replace(head, date=max(head.date, heads.get(index, head).date))
             for notice in notices.between(connection, self.revision.id, to.id):
@@ -69,22 +76,12 @@ class Standing:
                     halts[notice.index] = notice
                 elif notice.kind == "resumption":
                     halts.pop(notice.index, None)
-        data = _with_rows(self.data, inputs.versions(self.record, self.revision.id, to.id))
-        return replace(
-            self, revision=to, indices=indices, conventions=conventions, data=data, heads=heads, halts=halts
-        )
+        return type(self)(self.record, conventions, self.ids, to, indices, heads, halts, replace(self._read))
 
     def rewound(self, to: Revision, on: date) -> Self:
         """Good for the days up to `on` as they were at `to`. Only the rows changed since are read again."""
+        indices, conventions = self._rules_at(to)
         with self.record.reading() as connection:
-            if definitions.changed_between(connection, to.id, self.revision.id):
-                bodies = definitions.in_force(connection, to.id)
-                body = definitions.conventions_in_force(connection, to.id)
-                self = replace(
-                    self,
-                    indices=stored_indices(bodies, self.ids),
-                    conventions=stored_conventions(body, self.conventions),
-                )
             tables = {}
             for name, rows in self.data.tables.items():
                 if span := inputs.span(connection, name, to.id, on):
@@ -92,7 +89,18 @@ class Standing:
                     outside = ~pl.col(column).is_between(*span) if column else pl.lit(False)
                     then = inputs.in_force(name, inputs.history(connection, name, *span, to.id))
                     tables[name] = pl.concat([rows.filter(outside), then]) if len(rows) else then
-        return replace(self, revision=to, data=MarketData(self.data.tables | tables) if tables else self.data)
+        data = MarketData(self.data.tables | tables) if tables else self.data
+        return replace(
+            self, revision=to, indices=indices, conventions=conventions, _read=_Read((to.id, data))
+        )
+
+    def _rules_at(self, other: Revision) -> tuple[Indices, Conventions]:
+        with self.record.reading() as connection:
+            if not definitions.changed_between(connection, *sorted((self.revision.id, other.id))):
+                return self.indices, self.conventions
+            indices = stored_indices(definitions.in_force(connection, other.id), self.ids)
+            body = definitions.conventions_in_force(connection, other.id)
+        return indices, stored_conventions(body, self.conventions)
 
     def supposing(self, tables: Tables) -> Self:
         """As if `tables` had been stored too."""
@@ -101,7 +109,7 @@ class Standing:
             name: frame.select(stamp, *TABLES[name].columns, "source", withdrawn=False)
             for name, frame in tables.items()
         }
-        return replace(self, data=_with_rows(self.data, rows))
+        return replace(self, _read=_Read((self.revision.id, _with_rows(self.data, rows))))
 
     def outdated(self, change: Change, indices: Collection[str], last: date) -> bool:
         """Whether anything since this revision could alter the closes of `indices` up to `last`."""

@@ -20,6 +20,8 @@ Progress = Callable[[float], None]
 
 def back_up(record: Record, path: Path, progress: Progress = lambda _: None) -> Revision:
     """The record at one instant, while writers carry on. The file appears only once it is complete."""
+    if not record.revision().id:
+        raise TickdexError("the record is empty, so there is nothing to back up; check `database`")
     if path.exists():
         raise TickdexError(f"{path} exists already; name a new file")
     with _scratch(path.parent) as partial:

@@ -88,6 +88,13 @@ def of_change(connection: sa.Connection, change_id: int) -> list[Row]:
     return _rows(connection, closes.select().where(closes.c.change_id == change_id))
 
 
+def counts(connection: sa.Connection) -> dict[int, int]:
+    """How many each change wrote."""
+    return dict(
+        connection.execute(sa.select(closes.c.change_id, sa.func.count()).group_by(closes.c.change_id)).all()
+    )
+
+
 def strays(connection: sa.Connection) -> list[Row]:
     """Those that name a change which was never made."""
     return _rows(connection, closes.select().where(closes.c.change_id.not_in(sa.select(changes.c.id))))

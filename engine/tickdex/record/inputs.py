@@ -1,6 +1,6 @@
 """Input data in the record. A key's rows from its latest change are the ones in force."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -61,10 +61,26 @@ def insert(
         pl.lit(withdrawn).alias("withdrawn"),
     ).cast({pl.Date: pl.String})
     columns = ", ".join(map(dialect.identifier_preparer.quote, frame.columns))
-    marks = ", ".join("?" if dialect.name == "sqlite" else "%s" for _ in frame.columns)
     for chunk in frame.iter_slices(_CHUNK):
-        change.connection.exec_driver_sql(f"INSERT INTO {name} ({columns}) VALUES ({marks})", chunk.rows())
+        if dialect.name == "sqlite":
+            marks = ", ".join("?" * chunk.width)
+            change.connection.exec_driver_sql(
+                f"INSERT INTO {name} ({columns}) VALUES ({marks})", chunk.rows()
+            )
+        else:
+            _copy_in(change.connection, f"COPY {name} ({columns}) FROM STDIN (FORMAT csv)", chunk)
         progress(len(chunk))
+
+
+def _copy_in(connection: sa.Connection, statement: str, rows: pl.DataFrame) -> None:
+    import psycopg
+
+    driver: Any = connection.connection.driver_connection
+    try:
+        with driver.cursor() as cursor, cursor.copy(statement) as copy:
+            copy.write(rows.write_csv(include_header=False, quote_style="non_numeric"))
+    except psycopg.Error as error:
+        raise sa.exc.DBAPIError.instance(statement, None, error, psycopg.Error) from error
 
 
 def versions(record: Record, after: int, through: int) -> dict[str, pl.DataFrame]:
@@ -95,6 +111,14 @@ def span(connection: sa.Connection, name: str, after: int, last: date) -> tuple[
     days = sa.select(table.c[column]).where(table.c.change_id.between(after + 1, _LAST_CHANGE)).distinct()
     found = [day for day in connection.scalars(days) if day <= last]
     return (min(found), max(found)) if found else None
+
+
+def first_priced(connection: sa.Connection, symbols: Sequence[str]) -> date | None:
+    prices = schema.inputs["prices"].c
+    firsts = dict(
+        connection.execute(sa.select(prices.symbol, sa.func.min(prices.date)).group_by(prices.symbol)).all()
+    )
+    return min((firsts[symbol] for symbol in symbols if symbol in firsts), default=None)
 
 
 def unsettling(connection: sa.Connection) -> set[int]:

@@ -1,0 +1,23 @@
+"""`tickdex backup`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tickdex.cli.operating import (
+    show,
+)
+from tickdex.cli.output import progress_bar
+
+
+def backup(file: Annotated[Path, typer.Argument(metavar="FILE", help="A new file.")]) -> None:
+    """Copy the record to one file, while the engine runs."""
+    from tickdex.record.backups import back_up
+    from tickdex.record.database import iso_us
+    from tickdex.workspace import Workspace
+
+    workspace = Workspace(Path())
+    with progress_bar("Copying") as progress:
+        revision = back_up(workspace.record, file, progress)
+    show(f"{file} holds the record through change {revision.id}, of {iso_us(revision.at_us)}")

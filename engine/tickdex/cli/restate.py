@@ -1,0 +1,41 @@
+"""`tickdex restate`."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+from tickdex.cli.operating import (
+    DryRunOption,
+    ReasonOption,
+    print_differences,
+    show,
+)
+from tickdex.cli.options import IndexArgument, JsonOption, day_option
+from tickdex.cli.output import print_json, progress_bar, say
+
+
+def restate(
+    index: IndexArgument,
+    first: Annotated[date, day_option("--from", help="The first day to recalculate.")],
+    reason: ReasonOption,
+    dry_run: DryRunOption = False,
+    json: JsonOption = False,
+) -> None:
+    """Recalculate closed days and dependent indices, and publish the corrections."""
+    from tickdex.closer import restating
+    from tickdex.workspace import Workspace, operator
+
+    workspace = Workspace(Path())
+    standing, now_ms = workspace.standing(), workspace.clock.now_ms()
+    with progress_bar("Recalculating") as progress:
+        report = restating.restate(standing, index, first, reason, operator(), now_ms, dry_run, progress)
+    if json:
+        print_json(report)
+        return
+    print_differences(report["differences"])
+    if not report["differences"]:
+        say(f"note: nothing to restate; the closes from {first} are what the inputs give")
+    elif dry_run:
+        say("dry run: nothing was stored")
+    else:
+        show(f"notice {report['notice']}: closes restated: {len(report['differences']):,}")

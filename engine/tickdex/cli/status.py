@@ -1,0 +1,84 @@
+"""`tickdex status`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tickdex.cli.operating import (
+    live_of,
+    print_table,
+    show,
+)
+from tickdex.cli.options import JsonOption
+from tickdex.cli.output import print_json, say
+from tickdex.errors import TickdexError, UnavailableError
+
+
+def status(
+    notices: Annotated[
+        bool, typer.Option("--notices", help="List the notices instead, newest first.")
+    ] = False,
+    json: JsonOption = False,
+) -> None:
+    """Show where each index stands and what it waits for, with feeds and held ticks."""
+    from tickdex.closer import reports
+    from tickdex.closer.status import status as status_of
+    from tickdex.workspace import Workspace
+
+    workspace = Workspace(Path())
+    try:
+        standing = workspace.standing()
+    except UnavailableError:
+        raise
+    except TickdexError as error:
+        standing = workspace.recorded()
+        say(f"warning: showing the record's definitions, since those in the files are refused: {error}")
+    if notices:
+        listed, columns = reports.notices(standing), ("id", "at", "by", "index", "text")
+        if json:
+            print_json(listed)
+        else:
+            print_table(columns, ([each[name] for name in columns] for each in listed))
+        return
+    report = status_of(standing, workspace.clock.now_ms(), live_of(workspace))
+    if json:
+        print_json(report)
+    else:
+        _print(report, simulated=workspace.clock.simulated)
+
+
+def _print(report: Mapping[str, Any], *, simulated: bool) -> None:
+    engine = "the engine is running" if report["engine"] else "the engine is not running"
+    print(f"{report['time']}{' (simulated)' if simulated else ''}: {engine}\n")
+    print_table(("index", "status", "last close", "level", "latest", "note"), map(_row, report["indices"]))
+    alerts: dict[str, list[str]] = {}
+    for each in report["indices"]:
+        stale = f"corrected inputs await `tickdex restate INDEX --from {each['restate_from']}`"
+        for alert in [*each["alerts"], *([stale] if each["restate_from"] else [])]:
+            alerts.setdefault(alert, []).append(each["index"])
+    if alerts:
+        print()
+    for alert, indices in alerts.items():
+        show(f"{', '.join(indices)}: {alert}")
+    if report["feeds"]:
+        print()
+        columns = ("state", "ticks", "last_tick", "message")
+        print_table(
+            ("feed", *columns), ((name, *map(feed.get, columns)) for name, feed in report["feeds"].items())
+        )
+    if report["holds"]:
+        print()
+        held = ("price", "standing", "time", "book")
+        print_table(
+            ("held tick", *held), ((each["symbol"], *map(each.get, held)) for each in report["holds"])
+        )
+
+
+def _row(entry: Mapping[str, Any]) -> tuple[Any, ...]:
+    last, latest = entry["last_close"], entry["latest"]
+    closed = (last["date"], f"{last['level']:.{entry['decimals']}f}") if last else ("", "")
+    ticked = latest and latest["kind"] in ("intraday", "indicative")
+    now = f"{latest['level']:.{entry['decimals']}f} at {latest['time']}" if ticked else ""
+    return entry["index"], entry["status"], *closed, now, entry["reason"]
