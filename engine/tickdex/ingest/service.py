@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from tickdex.clock import Clock
 from tickdex.errors import TickdexError, UnavailableError
+from tickdex.ingest.cancellation import stop_if_cancelled
 from tickdex.ingest.feed import Feed
 from tickdex.ingest.filing import Filing, Store
 from tickdex.ingest.link import Link
@@ -41,6 +42,7 @@ async def ingest(feeds: Sequence[Feed], log: Log, board: Board, clock: Clock, st
                         for link in links:
                             link.want(wanted)
                     await _report(links, log, board)
+                stop_if_cancelled()
                 writer.let_backups_in(clock.now_ns())
                 await asyncio.sleep(POLL_S)
     finally:

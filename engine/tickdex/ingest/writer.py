@@ -10,6 +10,7 @@ import numpy as np
 from tickdex.errors import UnavailableError
 from tickdex.ingest import metrics
 from tickdex.ingest.backoff import backoff_s
+from tickdex.ingest.cancellation import stop_if_cancelled
 from tickdex.ingest.feed import Feed
 from tickdex.ingest.priorities import Priorities
 from tickdex.market.ticks import Ticks
@@ -63,6 +64,7 @@ class Writer:
     async def run(self) -> None:
         failures = 0
         while True:
+            stop_if_cancelled()
             await self._woken.wait()
             try:
                 await self.flush()
