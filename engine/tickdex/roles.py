@@ -1,22 +1,28 @@
 """Runs a workspace's roles side by side in one process, until it is told to stop."""
 
 import asyncio
-import contextlib
 import logging
 import signal
+import time
 from collections.abc import Callable, Collection, Coroutine
 from typing import Any
 
+from tickdex import health
 from tickdex.config import Config, parse
-from tickdex.errors import TickdexError
+from tickdex.errors import TickdexError, UnavailableError
 from tickdex.ingest.feed import AnyFeed
 from tickdex.market.tables import Tables
-from tickdex.stream.client import Client, connect, without_password
+from tickdex.stream.client import Client, RefusedError, check_server, connect
+from tickdex.stream.log import LOG, Log
+from tickdex.stream.servers import without_password
 from tickdex.workspace import SETTINGS_FILE, Workspace
 
 log = logging.getLogger(__name__)
 
 ROLES = ("ingest", "calculator", "closer", "api")
+# How long a server that starts along with tickdex has to come up.
+CONNECT_S = 5.0
+STOP_S = 15.0
 
 Job = Callable[[Client], Coroutine[Any, Any, None]]
 
@@ -36,7 +42,7 @@ def jobs_of(workspace: Workspace, roles: Collection[str], books: Collection[str]
         raise TickdexError(f"there is nothing to run; list some `indices` in {SETTINGS_FILE}")
     jobs = [_ingest(workspace)] if "ingest" in roles else []
     if "calculator" in roles:
-        jobs += [_calculator(workspace, book) for book in books or settings.book_names]
+        jobs += [_calculator(workspace, book) for book in dict.fromkeys(books or settings.book_names)]
     if "closer" in roles:
         jobs.append(_closer(workspace))
     if "api" in roles:
@@ -44,35 +50,75 @@ def jobs_of(workspace: Workspace, roles: Collection[str], books: Collection[str]
     return jobs
 
 
-async def run(url: str, jobs: Collection[Job], seconds: float | None = None) -> None:
+async def run(url: str, jobs: Collection[Job]) -> None:
     """A job that ends or fails ends them all, so that no half-dead process looks healthy."""
     stop = asyncio.Event()
     for signal_number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(signal_number, stop.set)
-    log.info("using Redis at %s", without_password(url))
+    health.reset()
+    health.unready("redis", "connecting")
     async with connect(url) as client:
-        tasks = [asyncio.create_task(job(client)) for job in jobs]
+        await _reach(client, without_password(url), stop)
+        if stop.is_set():
+            return
+        tasks = [asyncio.create_task(job(client)) for job in (*jobs, _watch_redis)]
         stopping = asyncio.create_task(stop.wait())
-        await asyncio.wait([stopping, *tasks], timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.wait([stopping, *tasks], return_when=asyncio.FIRST_COMPLETED)
         stopping.cancel()
+        health.unready("process", "stopping")
         # In the order in which a tick travels, so that each can hand on what it holds.
-        failure = None
         for task in tasks:
             task.cancel()
-            try:
-                with contextlib.suppress(asyncio.CancelledError):
-                    await task
-            except Exception as error:
-                failure = failure or error
-        if failure:
-            raise failure
+            while (await asyncio.wait([task], timeout=STOP_S))[1]:
+                log.warning("a role is slow to stop")
+                task.cancel()
+        failures = [task.exception() for task in tasks if not task.cancelled()]
+        if failure := next(filter(None, failures), None):
+            raise _cause(failure)
+
+
+async def _reach(client: Client, address: str, stop: asyncio.Event) -> None:
+    deadline = time.monotonic() + CONNECT_S
+    while not stop.is_set():
+        try:
+            await check_server(client, LOG)
+        except RefusedError as error:
+            raise RefusedError(f"{address}: {error}") from None
+        except UnavailableError as error:
+            if time.monotonic() > deadline and "loading" not in str(error):
+                cause = str(error.__cause__).rstrip(".")
+                raise UnavailableError(
+                    f"cannot reach Redis at {address} ({cause}); start it, or change `redis` in {SETTINGS_FILE}"
+                ) from None
+            await asyncio.sleep(0.2)
+        else:
+            log.info("using Redis at %s", address)
+            return
+
+
+async def _watch_redis(client: Client) -> None:
+    while True:
+        try:
+            async with asyncio.timeout(2):
+                await Log(client).readers()
+            health.ready("redis")
+        except (UnavailableError, TimeoutError):
+            health.unready("redis", "unavailable")
+        await asyncio.sleep(0.5)
+
+
+def _cause(failure: BaseException) -> BaseException:
+    """A user's mistake is one line, even when it was found inside a task group."""
+    found = failure
+    while isinstance(found, BaseExceptionGroup):
+        found = found.exceptions[0]
+    return found if isinstance(found, TickdexError) else failure
 
 
 def _ingest(workspace: Workspace) -> Job:
     from tickdex.closer.loading import load
     from tickdex.ingest.service import ingest
     from tickdex.stream.board import Board
-    from tickdex.stream.log import Log
 
     feeds = parse(_Feeds, {"feeds": workspace.settings.feeds}, SETTINGS_FILE).feeds
     record, clock = workspace.record, workspace.clock
@@ -91,8 +137,8 @@ def _ingest(workspace: Workspace) -> Job:
 def _calculator(workspace: Workspace, book: str) -> Job:
     from tickdex.calculator.service import Calculator
 
-    keep_ms = workspace.settings.log.keep_minutes * 60_000
-    return lambda client: Calculator(client, book, workspace.clock, keep_ms).run()
+    record = workspace.record
+    return lambda client: Calculator(client, book, workspace.clock, workspace.settings.log, record).run()
 
 
 def _closer(workspace: Workspace) -> Job:

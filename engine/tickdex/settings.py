@@ -29,7 +29,26 @@ class GuardSettings(Config):
 
 
 class LogSettings(Config):
+    """The log keeps between one and two times `keep_minutes`. `levels_megabytes` caps each book's level stream."""
+
     keep_minutes: int = Field(default=60, ge=0)
+    max_megabytes: int = Field(default=256, ge=1, le=2**20)
+    levels_megabytes: int = Field(default=128, ge=1, le=2**20)
+
+    @property
+    def max_bytes(self) -> int:
+        return self.max_megabytes * 2**20
+
+    @property
+    def levels_bytes(self) -> int:
+        return self.levels_megabytes * 2**20
+
+
+class MonitorSettings(Config):
+    """Where a process without the api role serves its metrics: on the first free port from `port`."""
+
+    host: str = "127.0.0.1"
+    port: int = Field(default=9464, ge=0, le=65535)
 
 
 class Settings(Config):
@@ -43,6 +62,7 @@ class Settings(Config):
     database: str = Field(default="sqlite:///record.db", repr=False)
     books: dict[BookName, tuple[str, ...]] = Field(default_factory=dict)
     http: HttpSettings = HttpSettings()
+    monitor: MonitorSettings = MonitorSettings()
     guards: GuardSettings = GuardSettings()
     log: LogSettings = LogSettings()
     clock_offset_ms: int = 0

@@ -1,6 +1,7 @@
 """Turns log entries into level messages. It has no clock and no I/O: its output is a function of the log."""
 
 import hashlib
+import logging
 from collections import defaultdict
 from operator import itemgetter
 from typing import Any, Self
@@ -13,6 +14,7 @@ from tickdex.calculator.cohort import HEARTBEAT_MS, IDLE_GRID_MS, Cohort, Track
 from tickdex.calculator.gate import Gate
 from tickdex.calculator.matrix import Row
 from tickdex.calculator.prices import NO_TRADES, Prices, Trades
+from tickdex.calculator.roster import Roster
 from tickdex.market.arrays import Ints
 from tickdex.market.ticks import Ticks
 from tickdex.market.times import NS_PER_MS, iso
@@ -20,8 +22,11 @@ from tickdex.stream.book import Output, Snapshot
 from tickdex.stream.client import START
 from tickdex.stream.entries import Announcement, Entry, Guards, Level, Orders, Portfolio, Recorded
 
-# The receipt for the guards. No index id can look like it.
+log = logging.getLogger(__name__)
+
+# The receipts for the guards and for the settings. No index id can look like them.
 GUARDS = ":guards"
+SETTINGS = ":settings"
 
 _NOT_RECEIVED = np.empty(0, np.int64)
 
@@ -35,15 +40,21 @@ def digest(order: bytes | Guards) -> str:
 class Kernel:
     def __init__(self, book: str) -> None:
         self.book = book
-        self.position = START
+        # `linked` lags behind `position` only after an entry that a stranger added to the log.
+        self.position = self.linked = START
         self.clock_ms = 0
         self.prices = Prices()
         self.gate = Gate(self.prices)
         self.tracks: dict[str, Track] = defaultdict(Track)
+        self.roster = Roster()
         self._rows: dict[str, Row] = {}
         self._cohorts: list[Cohort] | None = None
         self._unsaved: dict[str, bytes] = {}
         self._moved_ms = 0
+
+    def follows(self, entry: Entry) -> bool:
+        """Whether nothing is missing between the last entry applied and this one."""
+        return entry.previous == self.linked or entry.previous is None
 
     def apply(self, entry: Entry, output: Output) -> None:
         """Adds what `entry` publishes to `output`."""
@@ -61,7 +72,7 @@ class Kernel:
             trades = self._admit(body)[0] if isinstance(body, Ticks) else NO_TRADES
             self._advance(now_ms, trades, np.full(len(trades), now_ms), output)
             if isinstance(body, Orders) and body.book == self.book:
-                self._obey(body, output)
+                self.obey(body, output)
         if len(self.prices) > prices.MAX_SYMBOLS:
             self.prices.forget_all_but(
                 np.concatenate([self.gate.needed(), *(r.watched for r in self._rows.values())])
@@ -70,6 +81,26 @@ class Kernel:
         if self.gate.holds_changed:
             output.holds, self.gate.holds_changed = self._holds(), False
         self.position = entry.position
+        if entry.previous:
+            self.linked = entry.position
+
+    def skip_to(self, scout: Self, floor: int) -> None:
+        """Takes on another kernel's view of the market. Its own openings may be outdated, so they go."""
+        self.position, self.linked, self.clock_ms = scout.position, scout.linked, scout.clock_ms
+        self.prices, self.gate, self._moved_ms = scout.prices, scout.gate, scout.clock_ms
+        self.roster.generation = max(self.roster.generation, scout.roster.generation)
+        for index, track in self.tracks.items():
+            self._open(index, b"", track.revision)
+        self.roster.interrupt(self.tracks, floor)
+        self._cohorts = None
+
+    def summary(self) -> Output:
+        """Every receipt and hold."""
+        receipts: dict[str, Any] = {
+            index: self.roster.receipt(index, each) for index, each in self.tracks.items()
+        }
+        receipts |= {GUARDS: digest(self.gate.guards), SETTINGS: self.roster.settings()}
+        return Output(receipts=receipts, holds=self._holds())
 
     def next_pulse_ms(self) -> int:
         """When the clock must next move for levels to go out on time, if nothing else moves it."""
@@ -88,6 +119,8 @@ class Kernel:
             "guards": self.gate.guards,
             "holds": self.gate.holds,
             "tracks": self.tracks,
+            "roster": self.roster.dump(),
+            "linked": self.linked,
         }
         openings, self._unsaved = self._unsaved, {}
         return Snapshot(self.position, orjson.dumps(state), openings)
@@ -97,13 +130,14 @@ class Kernel:
         kernel = cls(book)
         if snapshot:
             state = orjson.loads(snapshot.state)
-            kernel.position = snapshot.position
+            kernel.position, kernel.linked = snapshot.position, state["linked"]
+            kernel.roster = Roster.restored(state["roster"])
             kernel.clock_ms = kernel._moved_ms = state["clock_ms"]
             kernel.prices.restore(state["traded"])
             kernel.gate.restore(state["guards"], state["holds"])
             kernel.tracks.update({index: Track(**track) for index, track in state["tracks"].items()})
             for index, opening in snapshot.openings.items():
-                kernel._rows[index] = Row.of(Portfolio.decode(opening), kernel.prices)
+                kernel._take(index, opening)
         return kernel
 
     def _compiled(self) -> list[Cohort]:
@@ -151,21 +185,36 @@ class Kernel:
                 "held": held,
             }
             output.levels.append(message)
+        if self.roster.gaps and due:
+            self.roster.flag_gaps(output.levels[-len(due) :])
         if len(trades):
             self.prices.apply(trades)
             self._moved_ms = until_ms
         self.clock_ms = until_ms
 
-    def _obey(self, orders: Orders, output: Output) -> None:
+    def obey(self, orders: Orders, output: Output) -> None:
+        roster = self.roster
+        if not roster.admits(orders):
+            return
+        if orders.generation > roster.generation:
+            roster.generation = orders.generation
+            output.receipts[SETTINGS] = roster.settings()
+        for index in orders.departures:
+            if index in self.tracks and index not in roster.left:
+                self._open(index, b"", self.tracks[index].revision)
+                roster.left[index] = roster.generation
+        for index, handover in orders.arrivals.items():
+            roster.arrive(index, handover, self.tracks)
         for announcement in orders.announcements:
-            self._announce(announcement, output)
+            if announcement.level["index"] not in roster.left:
+                self._announce(announcement, output)
         for index, opening in orders.openings.items():
-            self._open(index, opening, orders.revision)
-        for index in (*orders.openings, *(each.level["index"] for each in orders.announcements)):
-            output.receipts[index] = {
-                "opening": self.tracks[index].digest,
-                "announced": self.tracks[index].announced,
-            }
+            if index not in roster.left:
+                self._open(index, opening, orders.revision)
+        announced = (each.level["index"] for each in orders.announcements)
+        for index in (*orders.departures, *orders.arrivals, *orders.openings, *announced):
+            if index in self.tracks:
+                output.receipts[index] = roster.receipt(index, self.tracks[index])
         if orders.guards:
             self.gate.configure(orders.guards)
             output.receipts[GUARDS] = digest(orders.guards)
@@ -183,6 +232,7 @@ class Kernel:
         track.announced, track.closed = announcement.number, max(track.closed, day)
         message: Level = {"index": index, "seq": track.seq} | announcement.level
         output.levels.append(message)
+        self.roster.flag_gaps([message])
         if day >= track.date:  # A correction of an earlier day is not the current level.
             track.date, track.level = day, None
             output.latest[index] = message
@@ -195,10 +245,15 @@ class Kernel:
         track.revision = revision
         if (new := digest(opening)) != track.digest:
             track.digest, self._unsaved[index], self._cohorts = new, opening, None
+            self._take(index, opening)
+
+    def _take(self, index: str, opening: bytes) -> None:
+        self._rows.pop(index, None)
+        try:
             if opening:
                 self._rows[index] = Row.of(Portfolio.decode(opening), self.prices)
-            else:
-                del self._rows[index]
+        except (ValueError, KeyError, TypeError) as error:
+            log.error("%s does not tick: its opening cannot be read: %r", index, error)
 
     def _holds(self) -> list[dict[str, Any]]:
         """Those that matter to an index of this book."""

@@ -6,15 +6,20 @@ import logging
 import secrets
 import time
 from collections import Counter
+from dataclasses import replace
 
-from tickdex.calculator import metrics
+from tickdex import health
+from tickdex.calculator import metrics, recovery, retention
 from tickdex.calculator.kernel import Kernel
-from tickdex.calculator.prices import NEVER
+from tickdex.calculator.numbering import Numbering
 from tickdex.clock import Clock
 from tickdex.errors import UnavailableError
 from tickdex.market.ticks import Ticks
-from tickdex.stream.book import LEASE_MS, Book, Output
-from tickdex.stream.client import Client, order
+from tickdex.record.database import Record
+from tickdex.settings import LogSettings
+from tickdex.stream.book import LEASE_MS, Book, Claim, Output
+from tickdex.stream.client import START, Client, FullError, order
+from tickdex.stream.entries import TICK_BYTES, Orders
 from tickdex.stream.log import Log
 
 log = logging.getLogger(__name__)
@@ -23,105 +28,181 @@ SNAPSHOT_EVERY_S = 5.0
 # The position is stored this often even while nothing is published, so that others can see progress.
 POSITION_EVERY_S = 1.0
 STANDBY_POLL_S = 0.1
+DRAIN_S = 3.0
+MAX_READY_LAG_S = 10.0
 
 
-class Deposed(Exception):
+class Deposed(UnavailableError):
     """The book is no longer where this process left it, so its kernel must be rebuilt."""
 
 
-async def recover(client: Client, book: str, through: str) -> Kernel:
-    """The book's kernel as it stood at `through`, or at its snapshot if that is later."""
-    kernel = Kernel.restored(book, await Book(client, book).snapshot())
-    await follow(Log(client), kernel, through)
-    return kernel
-
-
-async def follow(market: Log, kernel: Kernel, through: str) -> None:
-    """Applies entries whose levels are not this process's to publish."""
-    while order(kernel.position) < order(through):
-        entries = [
-            each for each in await market.read(kernel.position) if order(each.position) <= order(through)
-        ]
-        if not entries:
-            kernel.position = through
-        for entry in entries:
-            kernel.apply(entry, Output())
-    kernel.gate.counts.clear()
-
-
 class Calculator:
-    def __init__(self, client: Client, book: str, clock: Clock, keep_log_ms: int = 0) -> None:
+    """With no `limits` it keeps no history. With no `record`, only the clock keeps a `seq` from being reused."""
+
+    def __init__(
+        self,
+        client: Client,
+        book: str,
+        clock: Clock,
+        limits: LogSettings | None = None,
+        record: Record | None = None,
+    ) -> None:
         self.kernel = Kernel(book)
         self.not_applied: Counter[str] = Counter()
-        self._client, self._clock, self._keep_log_ms = client, clock, keep_log_ms
-        self._log, self._book = Log(client, clock), Book(client, book)
-        self._token = secrets.token_hex(12)
-        self._committed = self.kernel.position
+        self._client, self._clock, self._limits = client, clock, limits or LogSettings(keep_minutes=0)
+        self._log, self._book = Log(client, clock), Book(client, book, self._limits.levels_bytes)
+        self._numbering, self._meter = Numbering(record, book), metrics.Meter(book, clock)
+        self._claim = Claim(secrets.token_hex(12))
+        self._part = f"calculator {book}"
         self._committed_at = self._snapshot_at = 0.0
-        self._unpublished_ms: int | None = None
+        self._unsaved_ticks = self._pulse_ms = 0
+        # In doubt, the kernel may be ahead of what was committed.
+        self._in_doubt = self._log_broken = self._full = False
         self._advanced = asyncio.Event()
-        self._pulse_ms = 0
 
     async def run(self) -> None:
         """Until cancelled. Any write whose outcome is unknown is settled by reading the book again."""
-        name = self._book.name
-        metrics.LAG.labels(name).set_function(lambda: self._age_s(self.kernel.clock_ms))
-        metrics.PRICE_AGE.labels(name).set_function(self._price_age_s)
+        name, owner, trouble = self._book.name, False, ""
+        health.unready(self._part, "starting")
+        self._meter.watch(lambda: self.kernel)
         try:
             while True:
                 try:
+                    metrics.LEASE.labels(name).set(owner := False)
                     await self.take_over()
+                    metrics.LEASE.labels(name).set(owner := True)
                     log.info("calculating book %s", name)
                     async with asyncio.TaskGroup() as tasks:
-                        tasks.create_task(self._renew())
-                        tasks.create_task(self._pulse())
+                        for loop in (self._renew(), self._pulse(), self._numbering.reserve_ahead()):
+                            tasks.create_task(loop)
                         while True:
                             await self.step(block_ms=1000)
-                except* (Deposed, UnavailableError) as errors:
-                    log.warning("book %s: %s", name, errors.exceptions[0])
-                    metrics.LEASE.labels(name).set(0)
-                    await asyncio.sleep(0.25)
+                except* UnavailableError as errors:
+                    if owner or trouble != str(errors.exceptions[0]):
+                        log.warning("book %s: %s", name, trouble := str(errors.exceptions[0]))
+                    owner = False
+                    health.unready(self._part, "recovering")
+                    await asyncio.sleep(STANDBY_POLL_S)
+        except asyncio.CancelledError:
+            if owner:
+                await self._drain()
+            raise
         finally:
-            with contextlib.suppress(UnavailableError, TimeoutError):
-                await asyncio.wait_for(self._book.release(self._token), 1)
+            await self._release()
 
-    async def take_over(self) -> None:
+    async def take_over(self, *, stand_by: bool = True) -> bool:
         """Follows the owner, if there is one, until the lease is this process's."""
-        metrics.LEASE.labels(self._book.name).set(0)
-        self.kernel = Kernel.restored(self._book.name, await self._book.snapshot())
+        kernel, edition, intact = None, "", False
         while True:
-            owned, self._committed = await self._book.claim(self._token)
-            await follow(self._log, self.kernel, self._committed)
-            if self.kernel.position != self._committed:
-                raise Deposed("Redis has lost writes")
-            if owned:
+            claim = await self._book.claim(self._claim.token)
+            if not claim.owned and not stand_by:
+                return False
+            if reloaded := kernel is None or claim.edition != edition or not intact:
+                kernel, edition = Kernel.restored(self._book.name, await self._book.snapshot()), claim.edition
+            assert kernel
+            intact = await recovery.follow(self._log, kernel, claim.position)
+            if claim.owned and (intact or reloaded):
                 break
-            await asyncio.sleep(STANDBY_POLL_S)
-        metrics.LEASE.labels(self._book.name).set(1)
+            if intact and claim.history == claim.server:
+                self.kernel, self._log_broken = kernel, False
+                health.ready(self._part, "standing by")
+            await asyncio.sleep(STANDBY_POLL_S if intact else 3 * STANDBY_POLL_S)
+
+        if claim.history:
+            rewound = claim.edition == self._claim.edition and order(claim.position) < order(
+                self._claim.position
+            )
+            lost = claim.history != claim.server or rewound or not intact
+        else:
+            lost = self._claim.position != START or await self._numbering.has_begun()
+        self._numbering.ceiling = claim.ceiling
+        # A new book's log may hold orders that have long been carried out elsewhere.
+        if lost or self._log_broken or (self._numbering.record and not claim.history):
+            async with asyncio.TaskGroup() as tasks:
+                renewing = tasks.create_task(self._renew())
+                await self._resynchronise(kernel, claim, lost)
+                renewing.cancel()
+        else:
+            self.kernel, self._claim, self._in_doubt = kernel, claim, False
+        self._numbering.count(self.kernel)
+        return True
 
     async def step(self, block_ms: int | None = None, *, snapshot: bool = False) -> None:
         """Applies the entries that are waiting, and commits what they publish."""
         kernel, output = self.kernel, Output()
-        for entry in await self._log.read(kernel.position, block_ms):
+        entries = await self._log.read(kernel.position, block_ms)
+        if block_ms and not entries and order(await self._log.end()) < order(kernel.position):
+            self._log_broken = True
+            raise Deposed("the log has lost its last entries")
+        self._in_doubt = True
+        for entry in entries:
+            if not kernel.follows(entry):
+                self._log_broken = True
+                break
             kernel.apply(entry, output)
-            if self._unpublished_ms is None and isinstance(entry.body, Ticks):
-                self._unpublished_ms = entry.time_ms
+            if isinstance(entry.body, Ticks):
+                self._unsaved_ticks += len(entry.body)
+                self._meter.tick_at(entry.time_ms)
         now = time.monotonic()
-        snapshot |= now - self._snapshot_at > SNAPSHOT_EVERY_S
+        snapshot |= now - self._snapshot_at > SNAPSHOT_EVERY_S or self._full or self._log_broken
+        snapshot |= self._unsaved_ticks * TICK_BYTES > self._limits.max_bytes // 8
         if output or snapshot or now - self._committed_at > POSITION_EVERY_S:
-            saved = kernel.snapshot() if snapshot else None
-            if not await self._book.commit(self._token, self._committed, kernel.position, output, saved):
-                raise Deposed("another calculator has taken over, or Redis has lost writes")
-            self._committed, self._committed_at = kernel.position, now
-            self._measure(output)
-        if snapshot:
-            self._snapshot_at = now
-            await self._log.trim(self._book.name, kernel.position, self._keep_log_ms)
+            await self._numbering.cover(kernel, output)
+            await self._commit(kernel, self._claim, output, snapshot=snapshot)
+            self._meter.committed(output, kernel.gate.counts)
+            self.not_applied += kernel.gate.counts
+            kernel.gate.counts.clear()
+        self._in_doubt = False
+        if self._log_broken:
+            raise Deposed(f"entries after {kernel.position} were trimmed from the log, lost or damaged")
         if kernel.next_pulse_ms() != self._pulse_ms:
             self._advanced.set()
 
+    async def amend(self, orders: Orders) -> None:
+        """Carries out orders for a book that nobody is calculating. It publishes nothing."""
+        try:
+            if await self.take_over(stand_by=False):
+                self.kernel.obey(orders, Output())
+                await self._commit(self.kernel, self._claim, self.kernel.summary(), amended=True)
+        except* UnavailableError as errors:
+            log.warning("book %s: %s", self._book.name, errors.exceptions[0])
+        finally:
+            await self._release()
+
+    async def _resynchronise(self, kernel: Kernel, claim: Claim, lost: bool) -> None:
+        """Goes on from the end of the log, with the newest prices known. The closer sends the openings again."""
+        health.unready(self._part, "resynchronising")
+        floor, remembered = await self._numbering.jump(kernel) if lost else 0, self.kernel.prices
+        kernel.skip_to(await recovery.scout(self._client, self._book.name, rewind=True), floor)
+        await recovery.gather_prices(self._client, kernel, remembered)
+        await self._commit(kernel, claim, kernel.summary(), amended=True)
+        if lost or claim.history:
+            metrics.RESYNCHRONISED.labels(self._book.name, "lost_writes" if lost else "broken_log").inc()
+            what = (
+                f"Redis may have lost writes, so seq goes on from {floor}" if lost else "levels were skipped"
+            )
+            log.warning("book %s has resynchronised: %s", self._book.name, what)
+
+    async def _commit(
+        self, kernel: Kernel, claim: Claim, output: Output, *, snapshot: bool = False, amended: bool = False
+    ) -> None:
+        saved = kernel.snapshot() if snapshot or amended else None
+        edition = secrets.token_hex(8) if amended else ""
+        if saved:
+            claim = replace(claim, ceiling=self._numbering.ceiling)
+        if not await self._book.commit(claim, kernel.position, output, saved, edition):
+            raise Deposed("another calculator has taken over, or Redis may have lost writes")
+        self._claim = replace(claim, position=kernel.position, edition=edition or claim.edition)
+        self.kernel, self._committed_at, self._in_doubt = kernel, time.monotonic(), False
+        self._log_broken &= not amended
+        if saved:
+            self._snapshot_at, self._unsaved_ticks = self._committed_at, 0
+            keep = retention.make_room if self._full else retention.retain
+            self._full = False
+            await keep(self._log, self._book, kernel.position, self._limits)
+
     async def _renew(self) -> None:
-        while (await self._book.claim(self._token))[0]:
+        while (await self._book.claim(self._claim.token)).owned:
             await asyncio.sleep(LEASE_MS / 4000)
         raise Deposed("another calculator has taken over")
 
@@ -129,35 +210,38 @@ class Calculator:
         """Moves the log's clock when a level is due and no tick has done so."""
         while True:
             self._advanced.clear()
-            self._pulse_ms = self.kernel.next_pulse_ms()
+            self._pulse_ms, now_ms = self.kernel.next_pulse_ms(), self._clock.now_ms()
+            if now_ms - self.kernel.clock_ms > MAX_READY_LAG_S * 1000:
+                health.unready(self._part, "behind the log")
+            else:
+                health.ready(self._part, "calculating")
             try:
-                async with asyncio.timeout(
-                    min(1, max(0.002, (self._pulse_ms - self._clock.now_ms()) / 1000))
-                ):
+                async with asyncio.timeout(min(1, max(0.002, (self._pulse_ms - now_ms) / 1000))):
                     await self._advanced.wait()
             except TimeoutError:
-                position = await self._log.write(None)
+                try:
+                    position = await self._log.write(None)
+                except FullError:
+                    self._full = True
+                    health.unready(self._part, "Redis is out of memory")
+                    await asyncio.sleep(1)
+                    continue
                 while order(self.kernel.position) < order(position):
                     await asyncio.sleep(0.002)
 
-    def _measure(self, output: Output) -> None:
-        name = self._book.name
-        if output.levels:
-            metrics.LEVELS.labels(name).inc(len(output.levels))
-            if self._unpublished_ms is not None:
-                metrics.LATENCY.labels(name).observe(self._age_s(self._unpublished_ms))
-        self._unpublished_ms = None
-        if output.holds is not None:
-            metrics.HELD.labels(name).set(len(output.holds))
-        for reason, count in self.kernel.gate.counts.items():
-            if count:
-                self.not_applied[reason] += count
-                metrics.IGNORED.labels(name, reason).inc(count)
-        self.kernel.gate.counts.clear()
+    async def _drain(self) -> None:
+        """Publishes what the log holds already, and leaves a snapshot from which a successor starts at once."""
+        try:
+            async with asyncio.timeout(DRAIN_S):
+                if not self._in_doubt or await self.take_over(stand_by=False):
+                    end, reached = await self._log.end(), None
+                    while reached != self.kernel.position and order(self.kernel.position) < order(end):
+                        reached = self.kernel.position
+                        await self.step()
+                    await self.step(snapshot=True)
+        except* (UnavailableError, TimeoutError):
+            log.warning("book %s: the rest of the log is left to the next calculator", self._book.name)
 
-    def _age_s(self, time_ms: int) -> float:
-        return max(0, self._clock.now_ns() / 1e9 - time_ms / 1000) if time_ms else 0
-
-    def _price_age_s(self) -> float:
-        newest_ns = int(self.kernel.prices.time_ns.max())
-        return self._age_s(newest_ns // 10**6) if newest_ns > NEVER else float("nan")
+    async def _release(self) -> None:
+        with contextlib.suppress(UnavailableError, TimeoutError):
+            await asyncio.wait_for(self._book.release(self._claim.token), 1)

@@ -1,5 +1,6 @@
 """`tickdex run`."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -20,11 +21,15 @@ def run(
 
     from tickdex import roles
     from tickdex.logs import log_as_a_service
+    from tickdex.monitor import monitoring
     from tickdex.workspace import Workspace
 
     workspace = Workspace(Path())
     log_as_a_service()
     chosen = [name for each in role for name in each.split(",")] if role else roles.ROLES
     jobs = roles.jobs_of(workspace, chosen, book or ())
-    with workspace.redis() as url:
+    with (
+        workspace.redis() as url,
+        nullcontext() if "api" in chosen else monitoring(workspace.settings.monitor),
+    ):
         uvloop.run(roles.run(url, jobs))

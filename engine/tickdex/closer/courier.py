@@ -1,79 +1,174 @@
-"""Brings a book into line with the record, by comparing its receipts with what it should have been told.
+"""Brings the books into line with the record, by comparing their receipts with what they should have been told.
 
 Nothing is assumed delivered because it was sent. So a lost write, a failover and a wiped Redis all heal
 in the same way, and any number of closers can do this at once.
 """
 
 import asyncio
+import logging
+import time
 from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from tickdex.calculator.kernel import GUARDS, digest
+from tickdex.calculator.kernel import GUARDS, SETTINGS, digest
+from tickdex.calculator.service import Calculator
+from tickdex.clock import Clock
+from tickdex.closer.letters import Letters
 from tickdex.closer.standing import Standing
-from tickdex.record import outbox
-from tickdex.stream.book import Book
-from tickdex.stream.client import START, order
-from tickdex.stream.entries import Announcement, Guards, Orders
+from tickdex.record import marks
+from tickdex.record.marks import Marks
+from tickdex.settings import LogSettings
+from tickdex.stream.book import Book, View
+from tickdex.stream.client import START, Client, order
+from tickdex.stream.entries import Guards, Handover, Orders
 from tickdex.stream.log import Log
+
+log = logging.getLogger(__name__)
+
+# A book that has had no calculator for this long gives up its indices without one.
+ABANDONED_S = 3.0
 
 _INDICES_PER_ENTRY = 200
 
 
-class Courier:
-    def __init__(self, market: Log, book: Book) -> None:
-        self._log, self._book = market, book
-        self._sent = START
-        self._sent_for: object = None
-        self._settled: dict[str, object] = {}
+@dataclass(frozen=True)
+class Consignment:
+    """What the books should have. `openings` has each book's indices, with a portfolio and its digest.
 
-    async def deliver(
-        self, standing: Standing, openings: Mapping[str, tuple[bytes, str]], guards: Guards
-    ) -> None:
-        """`openings` has each of the book's indices, with its encoded portfolio and that portfolio's digest."""
-        position, receipts = await self._book.receipts()
-        purpose = standing.revision, openings, guards
-        if order(position) < order(self._sent) and purpose == self._sent_for:
-            return  # The calculator has not reached the last orders yet.
-        letters = await asyncio.to_thread(self._unannounced, standing, list(openings), receipts)
-        gone = {index: (b"", "") for index in receipts if index not in openings and index != GUARDS}
-        stale = {
-            index: portfolio
-            for index, (portfolio, wanted) in (gone | dict(openings)).items()
-            if receipts.get(index, {}).get("opening", "") != wanted
+    `settings` is the digest of the settings that it was made under.
+    """
+
+    standing: Standing = field(compare=False)
+    revision_us: int
+    openings: Mapping[str, Mapping[str, tuple[bytes, str]]]
+    guards: Guards
+    settings: int
+
+
+class Courier:
+    def __init__(self, client: Client, clock: Clock, limits: LogSettings) -> None:
+        self._client, self._clock, self._limits = client, clock, limits
+        self._log, self._letters = Log(client, clock), Letters()
+        self._views: dict[str, View] = {}
+        self._owned_at: dict[str, float] = {}
+        self._books: frozenset[str] = frozenset()
+        self._sent: dict[str, tuple[tuple[object, ...], str]] = {}
+        self._excused: set[str] = set()
+
+    async def deliver(self, consignment: Consignment) -> None:
+        record = consignment.standing.record
+        for book in self._books | consignment.openings.keys():
+            self._views[book] = await Book(self._client, book).view(self._views.get(book))
+            if self._views[book].owned or book not in self._owned_at:
+                self._owned_at[book] = time.monotonic()
+                self._excused.discard(book)
+        # Read after the receipts, so that it knows of every loss and generation that they do.
+        known = await asyncio.to_thread(marks.read, record)
+        self._books = known.books
+        if known.settings != consignment.settings or not known.books <= self._views.keys():
+            return
+        told = [view.receipts[SETTINGS] for view in self._views.values() if SETTINGS in view.receipts]
+        if (newest := max((each["generation"] for each in told), default=0)) > known.generation:
+            # The record is back from a backup, and the books would ignore its generation.
+            known = await asyncio.to_thread(marks.adopt, record, consignment.settings, newest + 1)
+        known = replace(known, floor=max([known.floor, *(each["floor"] for each in told)]))
+
+        purpose = consignment, known, {book: view.version for book, view in self._views.items()}
+        for book, view in self._views.items():
+            if time.monotonic() - self._owned_at[book] > ABANDONED_S and self._has_begun(book):
+                await self._tend(book, consignment, known)
+            # With no calculator, one set of orders is enough: they wait in the log.
+            sent_for, sent = self._sent.get(book, ((), START))
+            if sent == START:
+                due = sent_for != purpose
+            elif order(view.position) >= order(sent) or order(await self._log.end()) < order(sent):
+                due = True
+            else:
+                due = sent_for[:2] != purpose[:2]
+            if due and (view.owned or consignment.openings.get(book)):
+                sent = START
+                for orders in await asyncio.to_thread(self._orders, book, consignment, known):
+                    sent = await self._log.write(orders)
+                self._sent[book] = purpose, sent
+
+    def _orders(self, book: str, consignment: Consignment, known: Marks) -> list[Orders]:
+        receipts, openings = self._views[book].receipts, consignment.openings.get(book, {})
+        blank = Orders(book, consignment.revision_us, generation=known.generation, floor=known.floor)
+        orders = []
+        if not self._is_current(book, known) or receipts.get(GUARDS) != digest(consignment.guards):
+            orders.append(replace(blank, guards=consignment.guards))
+        if strays := self._strays(book, consignment):
+            orders.append(replace(blank, departures=strays))
+        # Until every book has heard of these settings, an earlier closer's orders could still place an index.
+        placing = all(
+            self._is_current(each, known) for each in self._views if each != book and self._has_begun(each)
+        )
+        arrivals = {
+            index: handover
+            for index in (openings if placing else ())
+            if not _holds(receipts, index) and (handover := self._handover(index, known))
         }
-        name, revision = self._book.name, standing.revision.at_us
-        if receipts.get(GUARDS) != digest(guards):
-            self._sent = await self._log.write(Orders(name, guards=guards))
-        indices = list(dict.fromkeys([*letters, *stale]))
+        announced = {index: receipts[index]["announced"] for index in openings if _holds(receipts, index)}
+        announced |= {index: handover.announced for index, handover in arrivals.items()}
+        letters = self._letters.unannounced(consignment.standing, announced, known.lost_at_us)
+        stale = {
+            index: openings[index][0]
+            for index in announced
+            if index in arrivals or receipts[index]["opening"] != openings[index][1]
+        }
+        indices = list(letters | stale)
         for first in range(0, len(indices), _INDICES_PER_ENTRY):
             some = indices[first : first + _INDICES_PER_ENTRY]
-            announcements = tuple(each for index in some for each in letters.get(index, ()))
-            portfolios = {index: stale[index] for index in some if index in stale}
-            self._sent = await self._log.write(Orders(name, revision, announcements, portfolios))
-        self._sent_for = purpose
+            orders.append(
+                replace(
+                    blank,
+                    arrivals={index: arrivals[index] for index in some if index in arrivals},
+                    announcements=tuple(each for index in some for each in letters.get(index, ())),
+                    openings={index: stale[index] for index in some if index in stale},
+                )
+            )
+        return orders
 
-    def _unannounced(
-        self, standing: Standing, indices: list[str], receipts: Mapping[str, dict[str, list[int]]]
-    ) -> dict[str, list[Announcement]]:
-        letters, reached, delivered = {}, {}, None
-        for index in indices:
-            announced = receipts.get(index, {}).get("announced")
-            state = standing.heads.get(index), announced
-            if self._settled.get(index) == state:
-                continue
-            delivered = outbox.delivered(standing.record) if delivered is None else delivered
-            after = delivered.get(index, 0)
-            # The receipt outranks the bookmark, since a failover may have undone a delivery. It counts
-            # only if it is of this record's letter, and not of one that a restore has since erased.
-            if announced:
-                known = outbox.after(standing.record, index, announced[1] - 1, standing.revision.id)[:1]
-                if [[each.at_us, each.id] for each in known] == [announced]:
-                    if announced[1] > after:
-                        reached[index] = announced[1]
-                    after = announced[1]
-            if waiting := outbox.after(standing.record, index, after, standing.revision.id):
-                letters[index] = [Announcement([each.at_us, each.id], each.message) for each in waiting]
-            else:
-                self._settled[index] = state
-        if reached:
-            outbox.mark_delivered(standing.record, reached)
-        return letters
+    def _handover(self, index: str, known: Marks) -> Handover | None:
+        """Where the index's numbering stands. None while some book still holds it."""
+        receipts = [view.receipts[index] for view in self._views.values() if index in view.receipts]
+        if any("left" not in receipt for receipt in receipts):
+            return None
+        handover = max(
+            (Handover(**each["handover"]) for each in receipts), key=lambda each: each.seq, default=Handover()
+        )
+        if known.floor and all(each["left"] <= known.lost_generation for each in receipts):
+            # It may have been published since, by a book that has lost all memory of it.
+            return replace(handover, seq=max(handover.seq, known.floor), gap=True)
+        return handover
+
+    async def _tend(self, book: str, consignment: Consignment, known: Marks) -> None:
+        """An abandoned book must hold up neither the others' indices nor the trimming of the log."""
+        strays = self._strays(book, consignment)
+        if strays or not self._is_current(book, known):
+            log.info("book %s has no calculator, so the closer brings its settings up to date", book)
+            orders = Orders(book, generation=known.generation, floor=2**62, departures=strays)
+            await Calculator(
+                self._client, book, self._clock, self._limits, consignment.standing.record
+            ).amend(orders)
+            self._excused.discard(book)
+        elif not consignment.openings.get(book) and book not in self._excused:
+            await self._log.excuse(book)
+            self._excused.add(book)
+
+    def _strays(self, book: str, consignment: Consignment) -> tuple[str, ...]:
+        receipts, wanted = self._views[book].receipts, consignment.openings.get(book, {})
+        return tuple(
+            index for index in receipts.keys() - wanted.keys() - {GUARDS, SETTINGS} if _holds(receipts, index)
+        )
+
+    def _has_begun(self, book: str) -> bool:
+        return book in self._books or bool(self._views[book].receipts)
+
+    def _is_current(self, book: str, known: Marks) -> bool:
+        return bool(self._views[book].receipts.get(SETTINGS, {}).get("generation") == known.generation)
+
+
+def _holds(receipts: Mapping[str, Any], index: str) -> bool:
+    return index in receipts and "left" not in receipts[index]

@@ -1,53 +1,23 @@
-"""A book's keys, as its calculator writes them: the lease, the atomic commit and the snapshot.
+"""A book's keys, as its calculator writes them: the lease, the atomic commit and the snapshots.
 
 All share one hash tag, so that a script may touch them together on Redis Cluster.
 """
 
-from collections.abc import Mapping, Sequence
+import secrets
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
-from tickdex.stream.client import START, Client, reaching, read_hash
+from tickdex.stream import scripts
+from tickdex.stream.client import START, Client, order, reaching, read_hash, read_stream
 from tickdex.stream.entries import FORMAT, Level, check_format
 
 LEASE_MS = 1500
 MAX_LEVEL_ENTRIES = 100_000
-
-# The lease only decides who may take over. The fence is `owner`, so an owner that was merely slow
-# carries on, and one that was replaced can change nothing.
-_CLAIM = """
-local state, lease, token = KEYS[1], KEYS[2], ARGV[1]
-local holder = redis.call('GET', lease)
-local owned = not holder or holder == token
-if owned then
-  redis.call('SET', lease, token, 'PX', ARGV[2])
-  if redis.call('HGET', state, 'owner') ~= token then redis.call('HSET', state, 'owner', token) end
-end
-return {owned and 1 or 0, redis.call('HGET', state, 'position') or '0-0'}
-"""
-
-_RELEASE = "if redis.call('GET', KEYS[1]) == ARGV[1] then redis.call('DEL', KEYS[1]) end"
-
-# A script does not roll back, so every check comes before the first write. After the fixed arguments come
-# runs of hash fields, each led by its length, for KEYS[3] onward. An empty value deletes its field.
-_COMMIT = """
-local state = redis.call('HMGET', KEYS[1], 'owner', 'position')
-if state[1] ~= ARGV[1] or (state[2] or '0-0') ~= ARGV[2] then return 0 end
-if ARGV[4] ~= '' then redis.call('XADD', KEYS[2], 'MAXLEN', '~', ARGV[5], '*', 'v', ARGV[6], 'json', ARGV[4]) end
-redis.call('HSET', KEYS[1], 'position', ARGV[3])
-local at = 7
-for key = 3, #KEYS do
-  local last = at + tonumber(ARGV[at])
-  for i = at + 1, last, 2 do
-    if ARGV[i + 1] == '' then redis.call('HDEL', KEYS[key], ARGV[i])
-    else redis.call('HSET', KEYS[key], ARGV[i], ARGV[i + 1]) end
-  end
-  at = last + 1
-end
-return 1
-"""
+MAX_LEVEL_BYTES = 128 * 2**20
+SLOTS = (":a", ":b")
 
 
 def key(book: str, name: str) -> str:
@@ -80,71 +50,167 @@ class Output:
         return bool(self.levels or self.receipts or self.holds is not None)
 
 
-class Book:
-    def __init__(self, client: Client, name: str) -> None:
-        self.name = name
-        self._client = client
-        self._claim, self._release, self._commit = map(client.register_script, (_CLAIM, _RELEASE, _COMMIT))
-        self._state, self._lease = key(name, "state"), key(name, "lease")
+@dataclass(frozen=True)
+class Claim:
+    """The book as one process found it. Levels are published up to `position`, with no `seq` above `ceiling`.
 
-    async def claim(self, token: str) -> tuple[bool, str]:
-        """Takes or renews the lease if it can. Also gives the position up to which levels are published."""
-        with reaching():
-            owned, position = await self._claim([self._state, self._lease], [token, LEASE_MS])
-        return bool(owned), position.decode()
+    `edition` changes when the kernel was amended by something other than the log. `history` names the run of
+    the server that took the last commit, and `server` the present one: if they differ, commits may be lost.
+    """
+
+    token: str
+    owned: bool = False
+    position: str = START
+    edition: str = ""
+    history: str = ""
+    server: str = ""
+    ceiling: int = 0
+
+
+@dataclass(frozen=True)
+class View:
+    """The book as the closer sees it: the receipts are as of `position`, and change only with `version`."""
+
+    position: str = START
+    owned: bool = False
+    version: str = ""
+    receipts: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Checkpoint(NamedTuple):
+    """A kept snapshot. `written` is how many bytes the log had taken by then."""
+
+    slot: str
+    position: str
+    written: int
+
+
+class Commit(NamedTuple):
+    """An entry of the level stream, and the part of the log that led to it."""
+
+    position: str
+    edition: str
+    after: str
+    through: str
+    json: bytes
+
+
+class Book:
+    def __init__(self, client: Client, name: str, max_level_bytes: int = MAX_LEVEL_BYTES) -> None:
+        self.name = name
+        self._client, self._max_level_bytes = client, max_level_bytes
+        self._state, self._lease, self._levels = (key(name, each) for each in ("state", "lease", "levels"))
+        self._receipts = key(name, "receipts")
+
+    async def claim(self, token: str) -> Claim:
+        """Takes or renews the lease if it can."""
+        owned, *names, ceiling = await scripts.CLAIM(
+            self._client, [self._state, self._lease], [token, LEASE_MS]
+        )
+        position, edition, history, server = (each.decode() for each in names)
+        return Claim(token, bool(owned), position, edition, history, server, int(ceiling))
 
     async def release(self, token: str) -> None:
-        with reaching():
-            await self._release([self._lease], [token])
+        await scripts.RELEASE(self._client, [self._lease], [token])
 
     async def commit(
-        self, token: str, previous: str, position: str, output: Output, snapshot: Snapshot | None = None
+        self, claim: Claim, position: str, output: Output, snapshot: Snapshot | None = None, edition: str = ""
     ) -> bool:
-        """All or nothing. False, with nothing changed, unless `token` owns the book and it stands at `previous`."""
+        """All or nothing. False, with nothing changed, unless the book and the server are as `claim` has them.
+
+        A new `edition` needs a snapshot, and its receipts replace all others.
+        """
+        state: dict[str, bytes | str | int] = {}
         hashes: dict[str, Mapping[str, bytes | str | int]] = {
             "latest": {index: orjson.dumps(level) for index, level in output.latest.items()},
             "receipts": {name: orjson.dumps(receipt) for name, receipt in output.receipts.items()},
-            "state": {} if output.holds is None else {"holds": orjson.dumps(output.holds)},
+            "state": state,
         }
+        if output.holds is not None:
+            state["holds"] = orjson.dumps(output.holds)
+        if output.receipts:
+            state["receipts"] = secrets.token_hex(8)
         if snapshot:
-            hashes["snapshot"] = {"v": FORMAT, "position": snapshot.position, "state": snapshot.state}
+            state |= {"edition": edition or claim.edition, "ceiling": claim.ceiling}
             hashes["openings"] = snapshot.openings
-        keys = [self._state, key(self.name, "levels")]
+            hashes["snapshot"] = {
+                "v": FORMAT,
+                "position": snapshot.position,
+                "state": snapshot.state,
+                "edition": state["edition"],
+            }
+        keys = [self._state, self._levels, key(self.name, "marks"), self._receipts]
         levels = orjson.dumps(output.levels) if output.levels else b""
-        arguments: list[Any] = [token, previous, position, levels, MAX_LEVEL_ENTRIES, FORMAT]
+        arguments: list[Any] = [claim.token, claim.position, claim.server, position, levels]
+        arguments += [MAX_LEVEL_ENTRIES, self._max_level_bytes, FORMAT, int(bool(edition))]
         for name, fields in hashes.items():
             if fields:
                 keys.append(key(self.name, name))
                 arguments.append(2 * len(fields))
                 for item in fields.items():
                     arguments += item
-        with reaching():
-            return bool(await self._commit(keys, arguments))
+        return bool(await scripts.COMMIT(self._client, keys, arguments))
 
-    async def snapshot(self) -> Snapshot | None:
-        stored, openings = await self._together(["snapshot", "openings"])
+    async def snapshot(self, slot: str = "") -> Snapshot | None:
+        """The newest, or the one that is kept in `slot`."""
+        stored, openings = map(_named, await scripts.TWO_HASHES(self._client, self._snapshot_keys(slot)))
         if not stored:
             return None
         check_format(f"the snapshot of book {self.name}", stored.get("v"))
         return Snapshot(stored["position"].decode(), stored["state"], openings)
 
-    async def receipts(self) -> tuple[str, dict[str, Any]]:
-        """The book's position, and the receipts as of that position."""
-        state, receipts = await self._together(["state", "receipts"])
-        position = state.get("position", START.encode()).decode()
-        return position, {name: orjson.loads(receipt) for name, receipt in receipts.items()}
+    async def keep_snapshot(self, slot: str, written: int) -> None:
+        await scripts.CHECKPOINT(self._client, self._snapshot_keys("") + self._snapshot_keys(slot), [written])
+
+    async def checkpoints(self) -> list[Checkpoint]:
+        """The kept snapshots of the present edition, oldest first."""
+        kept, present = [], await self.edition()
+        with reaching():
+            for slot in SLOTS:
+                found: Any = await self._client.hmget(
+                    self._snapshot_keys(slot)[0], ["position", "written", "edition"]
+                )
+                if found[0] and (found[2] or b"").decode() == present:
+                    kept.append(Checkpoint(slot, found[0].decode(), int(found[1])))
+        return sorted(kept, key=lambda each: order(each.position))
+
+    async def view(self, earlier: View | None = None) -> View:
+        earlier = earlier or View()
+        keys = [self._state, self._lease, self._receipts]
+        position, owned, version, found = await scripts.LOOK(self._client, keys, [earlier.version])
+        receipts = earlier.receipts
+        if version.decode() != earlier.version:
+            receipts = {name: orjson.loads(receipt) for name, receipt in _named(found).items()}
+        return View(position.decode(), bool(owned), version.decode(), receipts)
+
+    async def commits(self, after: str) -> list[Commit]:
+        commits = []
+        for position, fields in await read_stream(self._client, self._levels, after, 64, None):
+            edition, first, last = (
+                fields.get(name, b"").decode() for name in (b"edition", b"after", b"through")
+            )
+            commits.append(Commit(position, edition, first or START, last or START, fields[b"json"]))
+        return commits
+
+    async def edition(self) -> str:
+        return (await read_hash(self._client, self._state)).get("edition", b"").decode()
+
+    async def halve_levels(self) -> None:
+        with reaching():
+            length = await self._client.xlen(self._levels)
+            await self._client.xtrim(self._levels, maxlen=max(length // 2, 10), approximate=False)
 
     async def holds(self) -> list[dict[str, Any]]:
-        return list(orjson.loads((await read_hash(self._client, self._state)).get("holds", b"[]")))
+        with reaching():
+            return list(orjson.loads(await self._client.hget(self._state, "holds") or b"[]"))
 
     async def has_owner(self) -> bool:
         with reaching():
             return bool(await self._client.exists(self._lease))
 
-    async def _together(self, names: Sequence[str]) -> list[dict[str, bytes]]:
-        with reaching():
-            async with self._client.pipeline(transaction=True) as together:
-                for name in names:
-                    together.hgetall(key(self.name, name))
-                hashes = await together.execute()
-        return [{name.decode(): value for name, value in fields.items()} for fields in hashes]
+    def _snapshot_keys(self, slot: str) -> list[str]:
+        return [key(self.name, f"snapshot{slot}"), key(self.name, f"openings{slot}")]
+
+
+def _named(flat: list[bytes]) -> dict[str, bytes]:
+    return dict(zip((name.decode() for name in flat[::2]), flat[1::2], strict=True))

@@ -1,45 +1,37 @@
-"""The Redis connection, with every default that matters set here rather than left to redis-py."""
+"""Commands on a single server, a Sentinel group or a Cluster, with every failure turned into one error."""
 
-from collections.abc import AsyncIterator, Iterator
+import hashlib
+from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager
 from typing import Any, TypeAlias
-from urllib.parse import urlsplit
 
 from redis import exceptions
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
+from redis.asyncio import Redis
 
 from tickdex.errors import TickdexError, UnavailableError
+from tickdex.stream.servers import client_for
 
+# A RedisCluster passes as one too, so no command may name the keys of two hash tags.
 Client: TypeAlias = Redis
 Fields: TypeAlias = dict[bytes, bytes]
 
-SOCKET_TIMEOUT_S = 10
 # Well under the socket timeout, or an idle read would look like a dead server.
 MAX_BLOCK_MS = 2000
 START = "0-0"
 
 
+class FullError(UnavailableError):
+    """The server has reached its `maxmemory`."""
+
+
+class RefusedError(UnavailableError):
+    """The server does not accept the login, or does not let it do this."""
+
+
 @asynccontextmanager
 async def connect(url: str) -> AsyncIterator[Client]:
-    try:
-        pool = BlockingConnectionPool.from_url(
-            url,
-            protocol=2,
-            socket_timeout=SOCKET_TIMEOUT_S,
-            socket_connect_timeout=SOCKET_TIMEOUT_S,
-            # A write whose reply was lost may have landed. Only the caller knows whether a repeat is safe.
-            retry=Retry(NoBackoff(), 0),
-            max_connections=64,
-        )
-    except ValueError:
-        raise TickdexError('redis: use "embedded" or a redis://, rediss:// or unix:// URL') from None
-    client = Redis.from_pool(pool)
-    try:
+    async with client_for(url) as client:
         yield client
-    finally:
-        await client.aclose()
 
 
 @contextmanager
@@ -47,8 +39,44 @@ def reaching() -> Iterator[None]:
     """Turns whatever may pass, such as a lost connection or a failover, into UnavailableError."""
     try:
         yield
-    except (exceptions.RedisError, OSError) as error:
-        raise UnavailableError(f"Redis is unavailable: {error or type(error).__name__}") from error
+    except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
+        if isinstance(error, exceptions.OutOfMemoryError):
+            raise FullError(
+                "Redis is out of memory; raise its maxmemory, or lower the [log] limits"
+            ) from error
+        if any(isinstance(each, exceptions.AuthenticationError) for each in (error, error.__cause__)):
+            raise RefusedError("Redis refused the login; check the user and password in `redis`") from error
+        if isinstance(error, exceptions.NoPermissionError):
+            raise RefusedError(f"Redis refused a command; widen the user's ACL: {error}") from error
+        raise UnavailableError(f"Redis is unavailable: {str(error) or type(error).__name__}") from error
+
+
+class Script:
+    """Loads itself on the one server that lacks it. redis-py would ask every node of a Cluster, dead ones too."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self._sha = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
+
+    async def __call__(self, client: Client, keys: Sequence[str], arguments: Sequence[Any] = ()) -> Any:
+        with reaching():
+            try:
+                return await client.evalsha(self._sha, len(keys), *keys, *arguments)
+            except exceptions.NoScriptError:
+                return await client.eval(self.source, len(keys), *keys, *arguments)
+
+
+_FACTS = Script("return redis.call('INFO', 'server') .. redis.call('INFO', 'memory')")
+
+
+async def check_server(client: Client, key: str) -> None:
+    """Refuses the server that holds `key` if the engine's guarantees would not hold on it."""
+    lines = (await _FACTS(client, [key])).decode(errors="replace").splitlines()
+    facts = dict(line.split(":", 1) for line in lines if ":" in line)
+    if int(facts["redis_version"].split(".")[0]) < 7:
+        raise TickdexError(f"Redis {facts['redis_version']} is too old; use Redis 7 or later, or Valkey")
+    if facts.get("maxmemory", "0") != "0" and facts.get("maxmemory_policy", "").startswith("allkeys"):
+        raise TickdexError("Redis may evict any key when it is full; set its maxmemory-policy to noeviction")
 
 
 async def read_stream(
@@ -77,8 +105,3 @@ def order(position: str) -> tuple[int, int]:
     """A stream position as something that compares."""
     time_ms, _, number = position.partition("-")
     return int(time_ms), int(number or 0)
-
-
-def without_password(url: str) -> str:
-    parts = urlsplit(url)
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"

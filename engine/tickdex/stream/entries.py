@@ -14,6 +14,7 @@ from tickdex.market.ticks import Ticks
 
 FORMAT = 1
 NO_ROUNDING = -1
+TICK_BYTES = 20
 
 # A level message, as subscribers get it.
 Level: TypeAlias = dict[str, Any]
@@ -104,11 +105,23 @@ class Announcement:
 
 
 @dataclass(frozen=True)
+class Handover:
+    """What an index brings to a book: its last `seq`, the days of its last level and close, and its last letter."""
+
+    seq: int = 0
+    date: str = ""
+    closed: str = ""
+    announced: list[int] = field(default_factory=list)
+    gap: bool = False
+
+
+@dataclass(frozen=True)
 class Orders:
     """Everything but prices that a book is told.
 
     `openings` holds an encoded Portfolio per index, or nothing for one that must not tick. They were made
-    from the record as it stood at `revision`, and never replace those of a later revision.
+    from the record as it stood at `revision`, and never replace those of a later revision. A closer's
+    orders also carry the `generation` of its settings, and the last `floor` that it knows of.
     """
 
     book: str
@@ -117,6 +130,10 @@ class Orders:
     openings: Mapping[str, bytes] = field(default_factory=dict)
     guards: Guards | None = None
     releases: tuple[str, ...] = ()
+    arrivals: Mapping[str, Handover] = field(default_factory=dict)
+    departures: tuple[str, ...] = ()
+    generation: int = 0
+    floor: int = 0
 
 
 @dataclass(frozen=True)
@@ -133,9 +150,12 @@ Body: TypeAlias = Ticks | Recorded | Orders | None
 
 @dataclass(frozen=True)
 class Entry:
+    """`previous` is the position of the entry that was written before it. One that a stranger added has none."""
+
     position: str
     time_ms: int
     body: Body
+    previous: str | None = None
 
 
 def encode(body: Body, time_ms: int | None) -> dict[Any, Any]:
@@ -162,27 +182,39 @@ def encode(body: Body, time_ms: int | None) -> dict[Any, Any]:
 
 
 def decode(position: str, fields: Mapping[bytes, bytes]) -> Entry:
-    check_format("the log", fields.get(b"v"))
+    """Raises TickdexError for another version's entry, and ValueError for one that is damaged."""
+    try:
+        check_format("the log", fields[b"v"])
+        return _decode(position, fields)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(repr(error)) from None
+
+
+def _decode(position: str, fields: Mapping[bytes, bytes]) -> Entry:
     time_ms = int(fields.get(b"time") or position.partition("-")[0])
     body: Body = None
     if (columns := fields.get(b"ticks")) is not None:
-        count = len(columns) // 20
+        count = len(columns) // TICK_BYTES
         body = Ticks(
             fields[b"symbols"].decode().split("\n") if count else [],
             np.frombuffer(columns, "<u4", count, 16 * count).astype(np.int64),
             np.frombuffer(columns, "<f8", count),
             np.frombuffer(columns, "<i8", count, 8 * count),
         )
+        if len(columns) % TICK_BYTES or (count and body.codes.max() >= len(body.symbols)):
+            raise ValueError("its columns do not fit together")
         if b"received" in fields:
-            body = Recorded(body, np.frombuffer(fields[b"received"], "<i8"))
+            body = Recorded(body, np.frombuffer(fields[b"received"], "<i8", count))
     elif b"orders" in fields:
         orders = orjson.loads(fields[b"orders"])
         orders["announcements"] = tuple(Announcement(**each) for each in orders["announcements"])
         orders["openings"] = dict(zip(orders["openings"], fields[b"openings"].split(b"\n"), strict=False))
         orders["guards"] = orders["guards"] and Guards(**orders["guards"])
-        orders["releases"] = tuple(orders["releases"])
+        orders["releases"], orders["departures"] = tuple(orders["releases"]), tuple(orders["departures"])
+        orders["arrivals"] = {index: Handover(**each) for index, each in orders["arrivals"].items()}
         body = Orders(**orders)
-    return Entry(position, time_ms, body)
+    previous = fields.get(b"previous")
+    return Entry(position, time_ms, body, previous.decode() if previous else None)
 
 
 def check_format(what: str, version: bytes | int | None) -> None:

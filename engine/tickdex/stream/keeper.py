@@ -1,6 +1,6 @@
 """Runs the embedded server until its last user is gone. A script, on the standard library alone.
 
-Usage: keeper.py USERS_LOCK SERVER [OPTION...]
+Usage: keeper.py FOLDER LOCK_DESCRIPTOR SERVER [OPTION...]
 """
 
 import ctypes
@@ -22,9 +22,9 @@ def _end_with_parent() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
-def keep(users: Path, command: list[str]) -> None:
+def keep(folder: Path, kept: int, command: list[str]) -> None:
     unused = threading.Event()
-    lock = os.open(users, os.O_RDWR)
+    lock = os.open(folder / "users.lock", os.O_RDWR)
 
     def wait_for_last_user() -> None:
         # Held until this process ends, so a newcomer waits and then starts a server of its own.
@@ -35,7 +35,8 @@ def keep(users: Path, command: list[str]) -> None:
     failures = 0
     while failures < _QUICK_FAILURES and not unused.is_set():
         started = time.monotonic()
-        server = subprocess.Popen(command, preexec_fn=_end_with_parent)
+        # It shares the lock, so if this process is killed no second server starts until the first has stopped.
+        server = subprocess.Popen(command, preexec_fn=_end_with_parent, pass_fds=[kept])
         while server.poll() is None and not unused.wait(0.2):
             pass
         server.terminate()
@@ -45,7 +46,9 @@ def keep(users: Path, command: list[str]) -> None:
             server.kill()
             server.wait()
         failures = failures + 1 if time.monotonic() - started < 1 else 0
+        if unused.is_set() and server.returncode == 0:
+            (folder / "boot").unlink(missing_ok=True)
 
 
 if __name__ == "__main__":
-    keep(Path(sys.argv[1]), sys.argv[2:])
+    keep(Path(sys.argv[1]), int(sys.argv[2]), sys.argv[3:])
