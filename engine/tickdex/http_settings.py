@@ -8,7 +8,8 @@ from pydantic import Field
 
 from tickdex.config import Config
 
-TokenName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}$")]
+TOKEN_NAME = r"^[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}$"
+
 Role = Literal["operator", "reader"]
 
 
@@ -22,7 +23,7 @@ class HttpSettings(Config):
 
     host: str = "127.0.0.1"
     port: int = Field(default=8000, ge=0, le=65535)
-    tokens: dict[TokenName, Token] = Field(default_factory=dict)
+    tokens: dict[Annotated[str, Field(pattern=TOKEN_NAME)], Token] = Field(default_factory=dict)
     private: bool = False
     origins: tuple[str, ...] = ()
     max_clients: int = Field(default=1000, ge=1)

@@ -2,6 +2,7 @@
 
 import hmac
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fastapi import HTTPException
@@ -71,6 +72,11 @@ class Access:
             return (self._folder / SETTINGS_FILE).stat().st_mtime_ns
         except OSError:
             return None
+
+
+def bearer(headers: Mapping[str, str]) -> str | None:
+    scheme, _, token = headers.get("authorization", "").partition(" ")
+    return token.strip() or None if scheme.lower() == "bearer" else None
 
 
 def refusal(message: str) -> HTTPException:

@@ -1,27 +1,52 @@
 """What the routes share, and the dependencies by which they get it."""
 
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Annotated
+from importlib import metadata
+from typing import Annotated, TypeVar
 
 from fastapi import Depends, HTTPException, Path
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.requests import HTTPConnection
 
 from tickdex.api.access import Access, Caller, refusal
+from tickdex.api.bars import Bars
 from tickdex.api.overview import Overview
+from tickdex.closer.standing import Standing
 from tickdex.stream.client import Client
 from tickdex.stream.hub import Hub
 from tickdex.workspace import Workspace
 
+T = TypeVar("T")
+
 
 @dataclass
 class Context:
+    """Readers and operators have threads of their own, so that no crowd can hold up a close."""
+
     workspace: Workspace
     client: Client
     access: Access
     hub: Hub
     overview: Overview
+    bars: Bars
+    readers: Executor
+    operators: Executor
     streams: int = 0
+    version: str = metadata.version("tickdex")
+
+    async def read(self, work: Callable[[Standing], T]) -> T:
+        return await self._on(self.readers, work)
+
+    async def act(self, work: Callable[[Standing], T]) -> T:
+        return await self._on(self.operators, work)
+
+    async def _on(self, threads: Executor, work: Callable[[Standing], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(
+            threads, lambda: work(self.workspace.standing())
+        )
 
     def known(self, index: str) -> str:
         if index not in self.overview.indices.versions:

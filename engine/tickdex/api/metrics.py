@@ -1,15 +1,18 @@
 """What the api role tells Prometheus. No label holds an index or a symbol."""
 
 from collections import Counter as Tally
+from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
+from typing import get_args
 
 from prometheus_client import Counter, Gauge
 
 from tickdex.api.overview import TICKING, Overview
+from tickdex.api.shapes import Status
+from tickdex.calculator.cohort import HEARTBEAT_MS
+from tickdex.market.times import epoch_ms
 from tickdex.stream.entries import Level
-
-STATUSES = ("live", "indicative", "outside-window", "waiting", "disrupted", "closed")
 
 SUBSCRIBERS = Gauge("tickdex_subscribers", "Open streams.", ["transport"])
 SENT = Counter("tickdex_messages_sent", "Level messages sent to subscribers.", ["transport"])
@@ -19,7 +22,8 @@ OUTLET_UP = Gauge("tickdex_outlet_up", "1 while the outlet is delivering.", ["ou
 INDICES = Gauge("tickdex_indices", "Indices in each state.", ["status"])
 OWNED = Gauge("tickdex_book_owned", "1 while some calculator holds the book's lease.", ["book"])
 LEVEL_AGE = Gauge("tickdex_level_age_seconds", "Age of the oldest level among ticking indices.", ["book"])
-STALE = Gauge("tickdex_level_stale_ratio", "The largest stale share among ticking indices.", ["book"])
+OVERDUE = Gauge("tickdex_level_overdue_seconds", "The most by which a heartbeat is late.", ["book"])
+STALE = Gauge("tickdex_level_stale_ratio", "The smallest stale share among ticking indices.", ["book"])
 
 for _transport in ("sse", "websocket"):
     SUBSCRIBERS.labels(_transport)
@@ -29,17 +33,21 @@ for _transport in ("sse", "websocket"):
 def observe(overview: Overview, latest: Mapping[str, Level], books: list[str]) -> None:
     """Goes by what should be ticking, so a level ages even when its calculator is gone."""
     now_ms = overview.clock.now_ms()
-    ages, stale = dict.fromkeys(books, 0.0), dict.fromkeys(books, 0.0)
+    ticking: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
     for index, posted in overview.statuses.items():
-        book, level = overview.book_of(index), latest.get(index)
-        if posted["status"] in TICKING and now_ms <= posted["closes_ms"] and book in ages:
-            published_s = datetime.fromisoformat(level["time"]).timestamp() if level else 0
-            ages[book] = max(ages[book], now_ms / 1000 - max(published_s, posted["opens_ms"] / 1000))
-            stale[book] = max(stale[book], level.get("stale", 0) if level else 0)
+        window = overview.indices[index].window if index in overview.indices.versions else None
+        if window and posted["status"] in TICKING and now_ms <= posted["closes_ms"]:
+            level = latest.get(index, {})
+            published_ms = epoch_ms(datetime.fromisoformat(level["time"])) if level else 0
+            age_ms = now_ms - max(published_ms, posted["opens_ms"])
+            overdue_ms = age_ms - HEARTBEAT_MS - window.interval_ms
+            ticking[overview.book_of(index)].append((age_ms / 1000, overdue_ms / 1000, level.get("stale", 0)))
     for book in books:
-        LEVEL_AGE.labels(book).set(ages[book])
-        STALE.labels(book).set(stale[book])
+        ages, overdue, stale = zip(*ticking[book] or [(0, 0, 0)], strict=True)
+        LEVEL_AGE.labels(book).set(max(0, *ages))
+        OVERDUE.labels(book).set(max(0, *overdue))
+        STALE.labels(book).set(min(stale))
         OWNED.labels(book).set(overview.owned.get(book, False))
     counts = Tally(overview.state(index)[0] for index in overview.indices)
-    for status in {*STATUSES, *counts}:
+    for status in get_args(Status):
         INDICES.labels(status).set(counts[status])

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Collection
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from tickdex.errors import TickdexError, UnavailableError
@@ -13,7 +14,8 @@ from tickdex.record import closes
 from tickdex.stream.board import Board
 from tickdex.stream.book import Book
 from tickdex.stream.client import Client
-from tickdex.stream.hub import OFFICIAL, Hub
+from tickdex.stream.entries import Level
+from tickdex.stream.hub import OFFICIAL, Event, Hub
 from tickdex.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -62,38 +64,56 @@ class Overview:
     def book_of(self, index: str) -> str:
         return str(self.statuses.get(index, {}).get("book") or self._workspace.settings.book_of(index))
 
+    def public(self, events: list[Event]) -> list[Event]:
+        """An operator's reason for a correction may name what a confidential index holds."""
+        return [
+            Event(event.level | {"reason": None}, event.id)
+            if "reason" in event.level and self.confidential(event.level["index"])
+            else event
+            for event in events
+        ]
+
     def row(self, index: str, *, trusted: bool = True) -> dict[str, Any]:
-        definition, posted = self.indices[index], self.statuses.get(index, {})
-        recent, level = self.recent.get(index, []), self._hub.latest.get(index, {})
-        # The record is ahead of the stream while no calculator runs, and alone after Redis is wiped.
-        if recent and recent[-1].date >= level.get("date", ""):
-            day, value = recent[-1]
-            if level.get("kind") not in OFFICIAL or (level["date"], level["level"]) != (day, value):
-                ended = iso(definition.ends_ms(date.fromisoformat(day)))
-                level = {"kind": "close", "date": day, "level": value, "time": ended}
-        previous = next((each for each in reversed(recent) if each.date < level["date"]), None)
+        definition, posted, level = self.indices[index], self.statuses.get(index, {}), self._level(index)
+        earlier = (each for each in reversed(self.recent.get(index, ())) if each.date < level["date"])
+        previous = next((each.level for each in earlier), None)
         status, reason = self.state(index)
-        change = round_half_up(level["level"] - previous.level, definition.decimals) if previous else None
+        change = round_half_up(level["level"] - previous, definition.decimals) if previous else None
         return {
             "index": index,
+            "level": level.get("level"),
+            "time": level.get("time"),
+            "status": status,
+            "reason": reason if trusted or not self.confidential(index) else None,
             "name": definition.name,
             "currency": definition.currency,
             "decimals": definition.decimals,
-            "status": status,
-            "reason": reason if trusted or not self.confidential(index) else None,
-            **{name: level.get(name) for name in ("level", "time", "date", "kind", "seq", "stale", "held")},
-            "previous_close": previous.level if previous else None,
+            **{name: level.get(name) for name in ("date", "kind", "seq", "stale", "held")},
+            "previous_close": previous,
             "change": change,
-            "change_percent": round(100 * change / previous.level, 4)
-            if previous and previous.level and change is not None
-            else None,
+            "change_percent": round(100 * change / previous, 4) if previous and change is not None else None,
             "open_date": posted.get("date"),
-            **{
-                name: iso(ms) if (ms := posted.get(f"{name}_ms")) else None
-                for name in ("opens", "closes", "due", "deadline")
-            },
+            **{name: _time(posted.get(f"{name}_ms")) for name in ("opens", "closes", "due", "deadline")},
             "confidential": self.confidential(index),
         }
+
+    def _level(self, index: str) -> Level:
+        """The record is ahead of the stream while no calculator runs, and alone after Redis is wiped."""
+        level, recent = self._hub.latest.get(index, {}), self.recent.get(index)
+        posted = self.statuses.get(index, {})
+        closed = (posted.get("last_close") or {}).get("date", "")
+        # A day that was disrupted has no level, whatever was published while it ran.
+        if level.get("level") is None or (
+            level["kind"] not in OFFICIAL and closed < level["date"] < posted.get("date", "")
+        ):
+            level = {}
+        if not recent or recent[-1].date < level.get("date", ""):
+            return level
+        day, value = recent[-1]
+        if level.get("kind") in OFFICIAL and (level["date"], level["level"]) == (day, value):
+            return level
+        ended_ms = self.indices[index].ends_ms(date.fromisoformat(day))
+        return {"kind": "close", "date": day, "level": value, "time": iso(min(ended_ms, self.clock.now_ms()))}
 
     def state(self, index: str) -> tuple[str, str | None]:
         posted, book = self.statuses.get(index), self.book_of(index)
@@ -150,9 +170,11 @@ class Overview:
                     rows = closes.levels(connection, index, revision, since)
                     if len(rows) < RECENT_CLOSES:
                         rows = closes.levels(connection, index, revision)
-                    found[index] = [
-                        Closed(row["date"].isoformat(), float(row["published"]))
-                        for row in rows[-RECENT_CLOSES:]
-                    ]
+                    found[index] = [Closed(row["date"], row["level"]) for row in rows[-RECENT_CLOSES:]]
             self._revision = revision
         return found
+
+
+@lru_cache(1024)
+def _time(time_ms: int | None) -> str | None:
+    return iso(time_ms) if time_ms else None

@@ -6,13 +6,16 @@ import logging
 import resource
 import socket
 from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import uvicorn
 
 from tickdex.api.access import Access
 from tickdex.api.app import create_app
+from tickdex.api.bars import Bars
 from tickdex.api.context import Context
+from tickdex.api.outlet import Delivery, outlets_of
 from tickdex.api.overview import Overview
 from tickdex.errors import TickdexError
 from tickdex.http_settings import HttpSettings
@@ -34,21 +37,32 @@ def prepare(workspace: Workspace) -> Callable[[Client], Coroutine[Any, Any, None
     if settings.private and not settings.tokens:
         raise TickdexError(f"{SETTINGS_FILE}: [http] is private and has no tokens; run `tickdex token NAME`")
     access = Access(workspace)
-    _ = workspace.indices, workspace.record
+    outlets = outlets_of(workspace.settings.outlets, workspace.indices.versions)
+    record = workspace.standing().record
     _allow_files(settings.max_clients + _SPARE_FILES)
     listener = _listen(settings)
 
     async def job(client: Client) -> None:
         hub = Hub(client, workspace.settings.book_names)
         overview = Overview(workspace, client, hub)
-        context = Context(workspace, client, access, hub, overview)
-        with listener:
+        bars = Bars(hub.books, record, workspace.clock, settings.keep_bars_days)
+        readers, operators = ThreadPoolExecutor(2, "reader"), ThreadPoolExecutor(2, "operator")
+        deliveries = [Delivery(name, outlet, hub, overview) for name, outlet in outlets.items()]
+        try:
             async with asyncio.TaskGroup() as tasks:
-                for loop in (hub.run(), overview.run()):
-                    tasks.create_task(loop)
+                for loop in (hub.run, overview.run, bars.run, *(each.run for each in deliveries)):
+                    tasks.create_task(loop())
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(overview.ready(), 3)
-                await _serve(context, listener)
+                    await asyncio.wait_for(overview.ready(), 10)
+                await _serve(
+                    Context(workspace, client, access, hub, overview, bars, readers, operators), listener
+                )
+        finally:
+            listener.close()
+            for threads in (readers, operators):
+                threads.shutdown(wait=False, cancel_futures=True)
+            with contextlib.suppress(TickdexError, TimeoutError):
+                await asyncio.wait_for(bars.store(), 2)
 
     return job
 

@@ -11,6 +11,7 @@ from fastapi.responses import JSONResponse, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from tickdex.api import metrics
+from tickdex.api.access import bearer
 from tickdex.api.context import Context, Presented, Shared
 from tickdex.errors import TickdexError, UnavailableError
 from tickdex.stream.cursor import Cursor
@@ -71,6 +72,8 @@ class _Stream:
                 if self._token and time.monotonic() - checked_s > KEEP_ALIVE_S:
                     self._context.access.reader(self._token)
                     checked_s = time.monotonic()
+                if not self._token:
+                    events = self._context.overview.public(events)
                 yield events[:_TURN]
                 for first in range(_TURN, len(events), _TURN):
                     await asyncio.sleep(0)
@@ -126,8 +129,7 @@ async def websocket(
     # A browser cannot set a header on a WebSocket, and a token in the query would end up in proxies' logs.
     offered = socket.scope.get("subprotocols") or []
     by_protocol = len(offered) == 2 and offered[0] == "bearer"
-    scheme, _, credentials = socket.headers.get("authorization", "").partition(" ")
-    token = offered[1] if by_protocol else credentials.strip() if scheme.lower() == "bearer" else None
+    token = offered[1] if by_protocol else bearer(socket.headers)
     try:
         _check_origin(socket, context)
         levels = _Stream(context, token, names, after or socket.headers.get("last-event-id"), every_ms)

@@ -17,7 +17,7 @@ from operator import attrgetter
 import orjson
 
 from tickdex.errors import UnavailableError
-from tickdex.stream.client import Client, order
+from tickdex.stream.client import START, Client, order
 from tickdex.stream.cursor import id_of
 from tickdex.stream.entries import Level
 from tickdex.stream.levels import Levels
@@ -30,6 +30,7 @@ BEHIND_S = 2.0
 # One that is more closes behind than this reads them from Redis instead.
 KEPT_CLOSES = 20_000
 
+_REREAD_MS = 30_000
 _NUMBER = attrgetter("number")
 
 
@@ -87,6 +88,7 @@ class Hub:
         # Resuming subscribers take turns at Redis, so that a crowd of them cannot starve the live ones.
         self.replaying = asyncio.Semaphore(2)
         self._seq: dict[str, int] = {}
+        self._rereading: dict[str, str] = {}
         self._recent: deque[_Batch] = deque()
         self._ticking: dict[str, Event] = {}
         self._official: deque[Event] = deque(maxlen=KEPT_CLOSES)
@@ -134,10 +136,13 @@ class Hub:
                 if book not in self.positions:
                     self._begin(book, *await levels.present())
                     await self.ready.wait()
-                if failing:  # A server that took over may lack the last entries, and number its own lower.
-                    self.positions[book] = min(self.positions[book], await levels.end(), key=order)
+                if failing:
+                    await self._find_place(book)
                     failing = False
-                self._add(book, await levels.read(self.positions[book], block_ms=2000, count=32))
+                entries = await levels.read(self.positions[book], block_ms=2000, count=32)
+                if not entries and order(await levels.end()) < order(self.positions[book]):
+                    await self._find_place(book)
+                self._add(book, entries)
             except UnavailableError as error:
                 if not failing:
                     log.warning("levels of book %s: %s", book, error)
@@ -146,12 +151,21 @@ class Hub:
             self._changed.set()
             self._changed = asyncio.Event()
 
+    async def _find_place(self, book: str) -> None:
+        """A Redis that took over may lack the last entries, and by its own clock number the next ones lower."""
+        levels, position = self.books[book], self.positions[book]
+        if await levels.entry(position) is None:
+            end = await levels.end()
+            self.positions[book] = START
+            if (earlier_ms := min(order(position), order(end))[0] - _REREAD_MS) > 0:
+                self.positions[book] = f"{earlier_ms}-0"
+            self._rereading[book] = end
+
     def _begin(self, book: str, position: str, latest: Mapping[str, Level]) -> None:
         self.positions[book] = position
         for index, level in latest.items():
             # An index that has moved leaves its last level behind in its former book.
-            known = self.latest.get(index)
-            if not known or _when(level) > _when(known):
+            if level["seq"] > self.latest.get(index, {}).get("seq", 0):
                 self.latest[index] = level
         if len(self.positions) == len(self.books):
             self.ready.set()
@@ -161,7 +175,10 @@ class Hub:
         for position, levels in entries:
             self.positions[book] = position
             entry_id = id_of(self.positions, book)
+            rereading = order(position) <= order(self._rereading.get(book, START))
             for taken, level in enumerate(levels, 1):
+                if rereading and self._has_had(level):
+                    continue
                 self.number += 1
                 events.append(Event(level, f"{entry_id}:{taken}", self.number))
                 self._note(events[-1])
@@ -170,6 +187,10 @@ class Hub:
             self._recent.append(_Batch(events, now_s))
         while self._recent and now_s - self._recent[0].arrived_s > BEHIND_S:
             self._recent.popleft()
+
+    def _has_had(self, level: Level) -> bool:
+        index = level["index"]
+        return bool(level["seq"] <= (self._seq.get(index) or self.latest.get(index, {}).get("seq", 0)))
 
     def _note(self, event: Event) -> None:
         level = event.level
@@ -190,7 +211,3 @@ class Hub:
 def is_current(level: Level, latest: Level | None) -> bool:
     """A correction of an earlier day is news, but it is not the index's level now."""
     return level["kind"] not in OFFICIAL or latest is None or bool(level["date"] >= latest["date"])
-
-
-def _when(level: Level) -> tuple[str, str]:
-    return level["date"], level["time"].removesuffix("Z")

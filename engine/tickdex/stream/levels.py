@@ -5,8 +5,12 @@ from typing import Any
 import orjson
 
 from tickdex.stream.book import key
-from tickdex.stream.client import START, Client, last_position, reaching, read_hash, read_stream
+from tickdex.stream.client import START, Client, Script, last_position, reaching, read_hash, read_stream
 from tickdex.stream.entries import Level
+
+_PRESENT = Script(
+    "return {redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1), redis.call('HVALS', KEYS[2])}"
+)
 
 
 class Levels:
@@ -32,10 +36,8 @@ class Levels:
 
     async def present(self) -> tuple[str, dict[str, Level]]:
         """The end of the stream, and the latest levels as of exactly that position."""
-        with reaching():
-            async with self._client.pipeline(transaction=True) as together:
-                last, latest = await together.xrevrange(self._stream, count=1).hgetall(self._latest).execute()
-        levels = {index.decode(): orjson.loads(level) for index, level in latest.items()}
+        last, latest = await _PRESENT(self._client, [self._stream, self._latest])
+        levels = {level["index"]: level for level in map(orjson.loads, latest)}
         return last[0][0].decode() if last else START, levels
 
     async def entry(self, position: str) -> list[Level] | None:

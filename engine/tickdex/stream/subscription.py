@@ -24,6 +24,8 @@ class Subscription:
         self._positions: dict[str, str] = {}
         self._seq: dict[str, int] = {}
         self._doubtful = False
+        # Whether the batch last given reaches the hub's present.
+        self.caught_up = False
 
     async def events(self) -> AsyncGenerator[list[Event]]:
         """An empty list comes at least every few seconds. Raises UnavailableError if a backlog cannot be read."""
@@ -53,6 +55,7 @@ class Subscription:
 
     def _join(self) -> None:
         self._number, self._positions = self._hub.number, dict(self._hub.positions)
+        self.caught_up = True
 
     def _cursor(self) -> Cursor:
         return Cursor({book: Place(position) for book, position in self._positions.items()})
@@ -79,8 +82,8 @@ class Subscription:
         return events
 
     def _conflated(self, events: list[Event], since: int) -> list[Event]:
-        marked, owing = [], False
-        marks = []
+        """Says on each message what went missing before it."""
+        marks: list[Level] = []
         for event in events:
             index, seq = event.level["index"], event.level["seq"]
             known = self._seq.get(index)
@@ -89,6 +92,7 @@ class Subscription:
             else:
                 marks.append({"conflated": seq - known - 1} if known is not None and seq > known + 1 else {})
             self._seq[index] = seq
+        marked, owing = [], False
         for event, mark in zip(reversed(events), reversed(marks), strict=True):
             changed = Event(event.level | mark, f"{event.id}{OVERTAKEN}" if owing else event.id)
             marked.append(changed if mark or owing else event)
@@ -101,7 +105,7 @@ class Subscription:
                 yield self._latest(gap=True)
                 return
             self._join()
-            places = dict(cursor.places)
+            places, self.caught_up = dict(cursor.places), False
             for book in self._positions:
                 async for events in self._backlog(book, places):
                     yield self._checked(events)
