@@ -10,7 +10,7 @@ from databento.common.error import BentoError
 from databento.live.protocol import DatabentoLiveProtocol
 
 from tickdex.errors import TickdexError
-from tickdex.files.tick_dbn_records import Reader, Settlement, Trade
+from tickdex.files.tick_dbn_records import Reader, Settlement, Trade, decoding
 from tickdex.files.tick_dbn_symbols import subscription
 from tickdex.ingest.feed import FeedBusyError, FeedRefusedError
 from tickdex.ingest.link import Link
@@ -119,8 +119,9 @@ class _Session(DatabentoLiveProtocol):
     def buffer_updated(self, nbytes: int) -> None:
         self._link.heard()
         try:
-            super().buffer_updated(nbytes)
-        except (dbn.DBNError, ValueError) as error:
+            with decoding():
+                super().buffer_updated(nbytes)
+        except ValueError as error:
             # A binary stream cannot be picked up again after a bad record. The replay fills the gap.
             self._link.reject("malformed", error)
             self._fault = TickdexError(f"the gateway sent something unreadable: {error}")

@@ -109,3 +109,8 @@ def test_an_instrument_number_may_change_hands_overnight(file):
 def test_a_file_cut_short_is_an_error(file, pack):
     with pytest.raises(TickdexError, match="cut short"):
         rows(file(pack(ES + dbn.trade(1, 1, FRIDAY) * 3)[:-5]))
+
+
+def test_a_record_shorter_than_its_type_is_an_error_and_no_panic(file):
+    with pytest.raises(TickdexError, match="damaged"):
+        rows(file(ES, b"\x06" + dbn.trade(1, 1, FRIDAY)[1:24]))

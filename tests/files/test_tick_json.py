@@ -60,6 +60,7 @@ def test_every_spelling_of_a_time_gives_the_same_instant(time, after_ns, copies)
         ({"price": None, "bid": 2}, "one-sided"),
         ({"price": None, "bid": 0, "ask": 1}, "one-sided"),
         ({"symbol": ""}, "bad-symbol"),
+        ({"symbol": "OK "}, "bad-symbol"),
         ({"symbol": 7}, "bad-symbol"),
         ({"symbol": "A\nB"}, "bad-symbol"),
         ({"symbol": "\ud800"}, "bad-symbol"),
@@ -149,3 +150,9 @@ def test_the_scanner_gives_back_exactly_what_was_written(rows, keys, separators,
     values = [objects[:1], objects] if listed else [objects[0], *objects]
     payloads = [json.dumps(value, separators=separators, ensure_ascii=False).encode() for value in values]
     assert scan(payloads, NOW).rows() == [(name, price, ms * 10**6) for name, price, ms in [rows[0], *rows]]
+
+
+def test_a_long_key_that_later_ticks_lack_does_not_lead_the_scanner_past_the_end():
+    first = {"symbol": "A", "price": 1, "k" * 200: 1}
+    decoded = decode([json.dumps([first] * 300 + [json.loads(GOOD)]).encode()], NOW)
+    assert (len(decoded.ticks), decoded.rejected) == (301, ())

@@ -20,7 +20,7 @@ SAMPLE_LENGTH = 200
 
 
 def is_symbol(symbol: str) -> bool:
-    return 0 < len(symbol) <= MAX_SYMBOL_LENGTH and symbol.isprintable()
+    return 0 < len(symbol) <= MAX_SYMBOL_LENGTH and symbol.isprintable() and symbol == symbol.strip()
 
 
 def refusal(reason: str, text: object, count: int = 1) -> Rejected:
@@ -58,11 +58,8 @@ def check(
     """
     prices, times, limit = ticks.prices, ticks.times_ns, now_ns + MAX_AHEAD_NS
     symbols = ticks.symbols
-    named = (
-        "".join(symbols).isprintable()
-        and all(symbols)
-        and max(map(len, symbols), default=0) <= MAX_SYMBOL_LENGTH
-    )
+    joined, longest = "".join(symbols), max(map(len, symbols), default=0)
+    named = joined.isprintable() and " " not in joined and all(symbols) and longest <= MAX_SYMBOL_LENGTH
     known = {reason: rows for reason, rows in (faults or {}).items() if rows.any()}
     if (
         named

@@ -64,7 +64,7 @@ def _events(
     try:
         import databento_dbn as dbn
 
-        from tickdex.files.tick_dbn_records import Reader
+        from tickdex.files.tick_dbn_records import Reader, decoding
     except ImportError:
         raise TickdexError(
             f"{path}: reading DBN needs the vendor's client; install tickdex[databento]"
@@ -78,12 +78,13 @@ def _events(
             raise damaged
         first, events = False, []
         try:
-            for record in decoder.write_and_decode(block):
-                if isinstance(record, dbn.Metadata):
-                    reader = Reader.of_file(record)
-                elif reader and (event := reader.read(record)):
-                    events.append(event)
-        except (dbn.DBNError, ValueError):
+            with decoding():
+                for record in decoder.write_and_decode(block):
+                    if isinstance(record, dbn.Metadata):
+                        reader = Reader.of_file(record)
+                    elif reader and (event := reader.read(record)):
+                        events.append(event)
+        except ValueError:
             raise damaged from None
         yield events, progress
     if reader is None or decoder.buffer():

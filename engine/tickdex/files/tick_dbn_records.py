@@ -1,6 +1,7 @@
 """The trades and settlements in a stream of Databento's records, from a file or live."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -33,6 +34,17 @@ class Settlement:
     date: date
     price: float | None
     received_ns: int
+
+
+@contextmanager
+def decoding() -> Iterator[None]:
+    """Makes all damage a ValueError. The vendor's decoder answers some with a Rust panic, which is no Exception."""
+    try:
+        yield
+    except BaseException as error:
+        if isinstance(error, dbn.DBNError) or type(error).__name__ == "PanicException":
+            raise ValueError(str(error)) from None
+        raise
 
 
 class Reader:

@@ -81,7 +81,8 @@ def _values(text: bytes, start: int, stretches: list[bytes]) -> list[tuple[Ints,
         return None
     ends = [commas[key :: len(stretches)] - stretch.index(b",") for key, stretch in enumerate(stretches)]
     for end, stretch in zip(ends, stretches, strict=True):
-        if _cells(text, end, len(stretch)).tobytes() != stretch * rows:
+        inside = end[0] >= 0 and end[-1] + len(stretch) <= len(text)
+        if not inside or _cells(text, end, len(stretch)).tobytes() != stretch * rows:
             return None
     starts = [end + len(stretch) for end, stretch in zip(ends, stretches, strict=True)]
     starts.insert(0, np.concatenate([[start], starts.pop()[:-1]]))

@@ -42,7 +42,7 @@ def _date(value: object) -> datetime.date:
 
 def _name(value: str) -> str:
     if not is_symbol(value):
-        raise ValueError("needs 1 to 64 printable characters")
+        raise ValueError("needs 1 to 64 printable characters, with no space at either end")
     return value
 
 
