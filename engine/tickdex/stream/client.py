@@ -1,5 +1,6 @@
 """Commands on a single server, a Sentinel group or a Cluster, with every failure turned into one error."""
 
+import asyncio
 import hashlib
 from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager
@@ -36,9 +37,18 @@ async def connect(url: str) -> AsyncIterator[Client]:
 
 @contextmanager
 def reaching() -> Iterator[None]:
-    """Turns whatever may pass, such as a lost connection or a failover, into UnavailableError."""
+    """Turns whatever may pass, such as a lost connection or a failover, into UnavailableError.
+
+    On Python 3.11 redis-py loses a cancellation that comes just as it has sent a command. It is raised here.
+    """
+    task = asyncio.current_task()
+    cancellations = task.cancelling() if task else 0
     try:
-        yield
+        try:
+            yield
+        finally:
+            if task and task.cancelling() > cancellations:
+                raise asyncio.CancelledError
     except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
         if isinstance(error, exceptions.OutOfMemoryError):
             raise FullError(
