@@ -71,6 +71,9 @@ def print_affected(affected: Sequence[Mapping[str, Any]]) -> None:
 
     for each in affected:
         show(advice(each))
+    if len(affected) > 1:
+        indices, first = " ".join(each["index"] for each in affected), min(each["first"] for each in affected)
+        show(f"all in one step: tickdex restate {indices} --from {first} --reason TEXT")
 
 
 def print_halt(report: Mapping[str, Any]) -> None:

@@ -4,18 +4,20 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from tickdex.cli.operating import (
     DryRunOption,
     ReasonOption,
     print_differences,
     show,
 )
-from tickdex.cli.options import IndexArgument, JsonOption, day_option
+from tickdex.cli.options import JsonOption, day_option
 from tickdex.cli.output import print_json, progress_bar, say
 
 
 def restate(
-    index: IndexArgument,
+    indices: Annotated[list[str], typer.Argument(metavar="INDEX...", help="Their dependants follow.")],
     first: Annotated[date, day_option("--from", help="The first day to recalculate.")],
     reason: ReasonOption,
     dry_run: DryRunOption = False,
@@ -28,7 +30,7 @@ def restate(
     workspace = Workspace(Path())
     standing, now_ms = workspace.standing(), workspace.clock.now_ms()
     with progress_bar("Recalculating") as progress:
-        report = restating.restate(standing, index, first, reason, operator(), now_ms, dry_run, progress)
+        report = restating.restate(standing, indices, first, reason, operator(), now_ms, dry_run, progress)
     if json:
         print_json(report)
         return

@@ -23,7 +23,7 @@ _FURTHEST = timedelta(days=31)
 
 def restate(
     standing: Standing,
-    index: str,
+    indices: str | Sequence[str],
     first: date,
     reason: str,
     actor: str,
@@ -32,14 +32,15 @@ def restate(
     progress: Progress = lambda _: None,
 ) -> dict[str, Any]:
     """Only the days that differ get a new version, so running it again changes nothing."""
-    reason = given_reason(reason)
+    reason, chosen = given_reason(reason), [indices] if isinstance(indices, str) else indices
     while True:
         standing = standing.refreshed()
-        done = standing.done(standing.indices.known(index))
-        if done is None or first > done:
-            last = f"its last closed day is {done}" if done else "it has no closes yet"
-            raise TickdexError(f"{index} has nothing to restate from {first}: {last}")
-        restatement = _Restatement(standing, index, first, progress)
+        for index in chosen:
+            done = standing.done(standing.indices.known(index))
+            if done is None or first > done:
+                last = f"its last closed day is {done}" if done else "it has no closes yet"
+                raise TickdexError(f"{index} has nothing to restate from {first}: {last}")
+        restatement = _Restatement(standing, chosen, first, progress)
         if dry_run or not restatement.differences:
             return restatement.report(dry_run)
         with standing.record.changing("restate", actor, reason) as change:
@@ -63,7 +64,7 @@ def disrupt(
     while True:
         standing = standing.refreshed()
         _check_can_be_disrupted(standing, standing.indices.known(index), on, now_ms)
-        restatement = _Restatement(standing.supposing(tables), index, on, progress)
+        restatement = _Restatement(standing.supposing(tables), [index], on, progress)
         repeated = standing.data.disruptions.get((index, on)) == reason and not restatement.differences
         if dry_run or repeated:
             return restatement.report(dry_run)
@@ -93,11 +94,11 @@ def _check_can_be_disrupted(standing: Standing, index: str, on: date, now_ms: in
 
 
 class _Restatement:
-    """The differences of an index and its dependants, at one revision."""
+    """The differences of some indices and their dependants, at one revision."""
 
-    def __init__(self, standing: Standing, index: str, first: date, progress: Progress) -> None:
+    def __init__(self, standing: Standing, indices: Sequence[str], first: date, progress: Progress) -> None:
         self._standing, self._first = standing, first
-        self._indices = standing.indices.with_dependants([index])
+        self._indices = standing.indices.with_dependants(indices)
         self._large: dict[str, bytes] = {}
         self.differences: list[Difference] = []
         for each in recalculate(standing, dict.fromkeys(self._indices, first), self._large, progress):
