@@ -16,7 +16,6 @@ from tickdex.files.tick_checks import is_symbol, refusal
 from tickdex.files.tick_json import written
 from tickdex.ingest import metrics
 from tickdex.ingest.backoff import backoff_s
-from tickdex.ingest.cancellation import stop_if_cancelled
 from tickdex.ingest.pairs import is_pair
 from tickdex.ingest.status import Status
 from tickdex.ingest.writer import Receipt
@@ -144,7 +143,6 @@ class Filing:
     async def run(self) -> None:
         failures = 0
         while True:
-            stop_if_cancelled()
             await self._woken.wait()
             self._woken.clear()
             try:

@@ -7,7 +7,6 @@ from contextlib import suppress
 
 from tickdex.clock import Clock
 from tickdex.errors import TickdexError, UnavailableError
-from tickdex.ingest.cancellation import stop_if_cancelled
 from tickdex.ingest.feed import Feed
 from tickdex.ingest.filing import Filing, Store
 from tickdex.ingest.link import Link
@@ -27,9 +26,10 @@ async def ingest(feeds: Sequence[Feed], log: Log, board: Board, clock: Clock, st
     """Runs until cancelled, and then writes what it still holds."""
     writer, filing = Writer(log, Priorities(feeds)), Filing(store)
     links = [Link(feed, name, clock, writer, filing) for feed, name in zip(feeds, _names(feeds), strict=True)]
+    writing = asyncio.create_task(writer.run())
     try:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(writer.run())
+            tasks.create_task(_outlasting(writing))
             tasks.create_task(filing.run())
             for link in links:
                 tasks.create_task(keep_connected(link))
@@ -42,16 +42,21 @@ async def ingest(feeds: Sequence[Feed], log: Log, board: Board, clock: Clock, st
                         for link in links:
                             link.want(wanted)
                     await _report(links, log, board)
-                stop_if_cancelled()
                 writer.let_backups_in(clock.now_ns())
                 await asyncio.sleep(POLL_S)
     finally:
         for link in links:
             if link.status.state != "refused":
                 link.status.enter("stopped")
-        if await _drain(writer.flush(), "ticks could not be written to the log"):
+        writer.stop()
+        if await _drain(writing, "ticks could not be written to the log"):
             await _drain(_report(links, log, board), "feed states could not be reported")
         await _drain(filing.flush(), "closes or weights could not be stored")
+
+
+async def _outlasting(task: asyncio.Task[None]) -> None:
+    """Fails the group if the task fails, but leaves the task running when the group is cancelled."""
+    await asyncio.shield(task)
 
 
 def _names(feeds: Sequence[Feed]) -> list[str]:

@@ -10,7 +10,6 @@ import numpy as np
 from tickdex.errors import UnavailableError
 from tickdex.ingest import metrics
 from tickdex.ingest.backoff import backoff_s
-from tickdex.ingest.cancellation import stop_if_cancelled
 from tickdex.ingest.feed import Feed
 from tickdex.ingest.priorities import Priorities
 from tickdex.market.ticks import Ticks
@@ -39,7 +38,7 @@ class Writer:
         self._waiting = 0
         self._receipts: list[Receipt] = []
         self._in_flight: list[Receipt] = []
-        self._away = False
+        self._away = self._stopping = False
         self._woken = asyncio.Event()
         self._depth = metrics.QUEUE_DEPTH.labels("log")
 
@@ -61,14 +60,20 @@ class Writer:
         self._hold(self._priorities.take_over(now_ns))
         self._wake()
 
+    def stop(self) -> None:
+        """`run` returns once all is written. Cancelling it instead would leave a write's outcome unknown."""
+        self._stopping = True
+        self._woken.set()
+
     async def run(self) -> None:
         failures = 0
-        while True:
-            stop_if_cancelled()
+        while self._woken.is_set() or not self._stopping:
             await self._woken.wait()
             try:
-                await self.flush()
+                await self._flush()
             except UnavailableError as error:
+                if self._stopping:
+                    raise
                 if not failures:
                     logger.warning("keeping each symbol's latest price until Redis is back: %s", error)
                 self._set_aside()
@@ -80,7 +85,7 @@ class Writer:
             else:
                 failures = 0
 
-    async def flush(self) -> None:
+    async def _flush(self) -> None:
         self._collect()
         self._woken.clear()
         ticks, self._batches, self._waiting = Ticks.join(self._batches), [], 0
@@ -93,7 +98,7 @@ class Writer:
                 ticks, self._away = ticks[MAX_BATCH:], False
         finally:
             impatience.cancel()
-            # A write that failed or was cancelled may have landed all the same. A repeated tick does no harm.
+            # A write that failed may have landed all the same. A repeated tick does no harm.
             if len(ticks):
                 self._batches.insert(0, ticks)
                 self._waiting += len(ticks)
