@@ -11,15 +11,16 @@ from pydantic import AwareDatetime
 from tickdex.api import shapes
 from tickdex.api.answers import OR_CSV, Paged, answer
 from tickdex.api.context import Disclosed, Index, Reader, Shared
-from tickdex.api.contributions import with_contributions
 from tickdex.api.shapes import Day
 from tickdex.api.streams import Names, named
+from tickdex.calculator.kernel import Kernel
 from tickdex.closer import explaining, holdings, reports
 from tickdex.closer.holdings import Which
+from tickdex.closer.standing import Standing
 from tickdex.errors import UnavailableError
 from tickdex.market.times import iso
 from tickdex.record.bars import Bar
-from tickdex.stream.peek import snapshot_of
+from tickdex.stream.peek import bare_snapshot
 
 router = APIRouter(prefix="/api", tags=["reading"])
 
@@ -117,13 +118,21 @@ async def basket(
     basket: Annotated[Which | None, Query(description="Default: a closed day's closing one.")] = None,
 ) -> Response:
     """A day's basket. While the index ticks, each leg has its contribution to the day's move."""
-    snapshot = None
+    snapshot, book = None, context.overview.book_of(index)
     with contextlib.suppress(UnavailableError):
-        if context.overview.redis_up:
-            snapshot = await snapshot_of(context.client, context.overview.book_of(index), index)
-    found = await context.read(
-        lambda standing: with_contributions(holdings.holdings(standing, index, date, basket), snapshot)
-    )
+        if context.overview.owned.get(book):
+            snapshot = await bare_snapshot(context.client, book)
+
+    def priced(standing: Standing) -> dict[str, Any]:
+        kernel, now_ms = Kernel.restored(book, snapshot), context.workspace.clock.now_ms()
+        found = holdings.holdings(
+            standing, index, date, basket, kernel.prices.traded() if snapshot else None, now_ms
+        )
+        legs = [dict.fromkeys(shapes.Leg.model_fields) | leg for leg in found["legs"]]
+        marked = any(leg["last"] is not None for leg in legs)
+        return found | {"priced_at": iso(kernel.clock_ms) if marked else None, "legs": legs}
+
+    found = await context.read(priced)
     return page.of(found["legs"], list(shapes.Leg.model_fields), found)
 
 

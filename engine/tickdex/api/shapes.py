@@ -178,6 +178,7 @@ class Leg(BaseModel):
     value: float = Field(description="In index points.")
     weight: float | None
     last: float | None = Field(description="The price at `priced_at`.")
+    last_fx: float | None
     contribution: float | None = Field(description="The change in `value` since the opening, FX included.")
 
 

@@ -69,7 +69,7 @@ class _Stream:
         sent, checked_s = metrics.SENT.labels(transport), time.monotonic()
         with contextlib.suppress(UnavailableError, HTTPException):
             async for events in self._subscription.events():
-                if self._token and time.monotonic() - checked_s > KEEP_ALIVE_S:
+                if self._token and time.monotonic() - checked_s > 1:
                     self._context.access.reader(self._token)
                     checked_s = time.monotonic()
                 if not self._token:

@@ -70,7 +70,7 @@ export function closeDialog(row, changed) {
 
 function closeReport({ dry_run, days, next }) {
   const decimals = (day) => market.rows.get(day.index)?.decimals ?? 2;
-  const remarks = (day) => [day.waits_for && `Waits for ${day.waits_for}`, day.reason, ...day.fallbacks, ...day.alerts];
+  const remarks = (day) => [day.waits_for && `Waits for ${day.waits_for}`, day.reason && `No level: ${day.reason}`, ...day.fallbacks, ...day.alerts];
   const columns = [
     ["Index", "id", (day) => day.index],
     ["Day", "", (day) => day.date],
@@ -81,7 +81,9 @@ function closeReport({ dry_run, days, next }) {
     ["Remarks", "wrap.waits", (day) => remarks(day).filter(Boolean).map((text) => h("div", text))],
   ];
   const done = days.filter((day) => !day.waits_for).length;
-  const summary = dry_run ? `Dry run: ${done} of ${days.length} would close.` : `Published: ${done} of ${days.length} closed.`;
+  const blank = days.filter((day) => !day.waits_for && day.published == null).length;
+  const tally = `${done} of ${days.length} ${dry_run ? "would close" : "closed"}`;
+  const summary = [`${dry_run ? "Dry run" : done ? "Published" : "Not published"}: ${tally}. `, blank > 0 && h("span.badge.bad", `${blank} without a level`)];
   const idle = next.slice(0, 10).map((each) => note(`${each.index}: ${each.why}`));
   return [days.length ? [h("p.summary", summary), table(columns, days.slice(-MAX_ROWS))] : [h("p.summary", "Nothing to close."), idle], done > 0];
 }

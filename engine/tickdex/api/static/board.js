@@ -30,7 +30,7 @@ const outlines = new Map();
 
 export function boardPage(main, signal) {
   const lines = new Map();
-  let listed = [];
+  let [listed, widest] = [[], 0];
   const search = h("input", { type: "search", placeholder: "Search  /", "aria-label": "Search indices", value: view.search });
   const filters = h(".chips", { role: "group", "aria-label": "Filter by state" });
   const headings = COLUMNS.map(([heading, classes, key], at) =>
@@ -49,6 +49,7 @@ export function boardPage(main, signal) {
 
   function list() {
     const [rows, terms] = [[...market.rows.values()], view.search.toLowerCase().split(/\s+/)];
+    widest = Math.min(4, rows.reduce((most, row) => Math.max(most, row.decimals), 0));
     const key = COLUMNS[view.column][2];
     const order = (a, b) => (a == null) - (b == null) || (a < b ? -1 : a > b ? 1 : 0) * (view.descending ? -1 : 1);
     listed = rows
@@ -92,7 +93,7 @@ export function boardPage(main, signal) {
   }
 
   function paint() {
-    for (const [index, line] of lines) line.paint(market.rows.get(index));
+    for (const [index, line] of lines) line.paint(market.rows.get(index), widest);
   }
 
   async function fetchOutlines() {
@@ -141,11 +142,13 @@ function lineOf(index) {
   const element = h("tr", { onclick, "data-index": index }, cells);
   let painted = {};
 
-  function paint(row) {
+  function paint(row, widest) {
     const outline = outlines.get(index);
     if (row === painted.row && row.seq === painted.seq && outline === painted.outline) return;
     const tone = direction(change(row));
     setText(name, (name.title = row.name));
+    // Blanks as wide as digits line the decimal points up.
+    figure.dataset.blanks = points.dataset.blanks = "\u2007".repeat(Math.max(0, widest - row.decimals));
     setText(figure, number(row.level, row.decimals));
     setText(currency, row.currency);
     if (painted.level != null && row.level !== painted.level) figure.dataset.tick = direction(row.level - painted.level);
@@ -154,7 +157,7 @@ function lineOf(index) {
     points.dataset.tone = percent.dataset.tone = tone;
     show(status, row.status, state);
     status.title = row.reason ?? row.status;
-    show(prices, [row.stale, row.held], freshness);
+    show(prices, [row.held ? 0 : row.stale, row.held], freshness);
     setText(time, official(row) ? row.date : clock(row.time));
     const intraday = continued(index, outline?.date, outline?.intraday ?? []);
     drawToday(intraday, tone, row.previous_close);

@@ -58,7 +58,7 @@ function workingOf(close) {
       ["Recalculated now", close.reproduced ? "Agrees" : "Differs"],
     ]),
     warnings.filter(Boolean).map((text) => h("p.notice", text)),
-    close.formula && h("pre", `  ${close.formula}\n= ${close.working}\n= ${close.unrounded}`),
+    close.formula && h("pre", `${close.formula}\n\n${close.working} = ${close.unrounded}`),
     part("Versions", close.versions.length > 1 ? close.versions : [], [
       ["Version", "num", (each) => each.version],
       ["Level", "num", (each) => each.published ?? "none"],

@@ -5,7 +5,7 @@ import { button, card, dialog, every, fill, h, note, pairs, problem, show, table
 import { clock, direction, move, number, percent, plain, signed, words } from "./format.js";
 import { market } from "./market.js";
 
-const FEW = 15;
+const FEW = 20;
 const FRACTIONS = new Set(["exposure", "volatility", "rate"]);
 
 export const csvButton = (path, name) => button("CSV", () => download(path, name).catch((error) => dialog(name, problem(error))));
@@ -31,7 +31,7 @@ export function holdingsCards(index, signal) {
     opening.hidden = !details.textContent;
   }
 
-  every(5000, signal, async () => {
+  every(2500, signal, async () => {
     try {
       found = await get(`indices/${index}/holdings`);
       paint();
@@ -47,8 +47,8 @@ export function holdingsCards(index, signal) {
 
 function legsTable(legs, { priced_at }, decimals) {
   const largest = Math.max(...legs.map((leg) => Math.abs(leg.contribution)));
-  const price = (value) => number(value, value < 10 ? 4 : 2);
-  const toned = (value, text) => h("span", { "data-tone": direction(value) }, text);
+  const price = (value) => number(value, value < 0.1 ? 6 : value < 10 ? 4 : 2);
+  const toned = (value, text) => h("span", { "data-tone": direction(/[1-9]/.test(text) && value) }, text);
   function bar({ contribution }) {
     const filled = h(`i.${direction(contribution)}`);
     filled.style.width = `${(50 * Math.abs(contribution)) / largest || 0}%`;
@@ -61,7 +61,7 @@ function legsTable(legs, { priced_at }, decimals) {
     ["Contribution", "from-wide", bar],
   ];
   const columns = [
-    ["Symbol", "", (leg) => [h("span.id", leg.symbol), h("span.unit.from-tablet", leg.currency)]],
+    ["Symbol", "", (leg) => [h("span.id", leg.symbol), !leg.symbol.startsWith("cash ") && h("span.unit.from-tablet", leg.currency)]],
     ["Weight", "num", (leg) => percent(leg.weight)],
     ["Quantity", "num.from-desk", (leg) => number(leg.quantity, 6)],
     ["Reference", priced_at ? "num.from-tablet" : "num", (leg) => price(leg.price)],
@@ -85,7 +85,7 @@ function detailsOf({ weights = {}, roll, rolls = {}, ...rest }) {
   return [
     figures.length > 0 && pairs(figures),
     [...(roll ? [roll] : []), ...Object.values(rolls)].map(rollOf),
-    targets.length > 0 && table([["Component", "id", ([name]) => name], ["Target weight", "num", ([, weight]) => percent(weight)]], targets),
+    targets.length > 0 && table([["Component", "", ([name]) => h("span.id", name)], ["Target weight", "num", ([, weight]) => percent(weight)]], targets),
   ];
 }
 

@@ -13,7 +13,7 @@ const TABLES = { prices: "close", fx: "FX fixing", rates: "rate" };
 export function operatorPage(main, signal) {
   const { role, operators } = market.engine;
   const allowed = role === "operator";
-  const [closes, feeds, holds, rejected] = [h("div"), h("div"), h("div"), h("div")];
+  const [closes, feeds, holds, rejected] = [h(".tasks"), h("div"), h("div"), h("div")];
   const search = h("input", { type: "search", placeholder: "Search", "aria-label": "Search indices", oninput: paint });
   let standing = new Map();
   let askedAt = 0;
@@ -64,7 +64,7 @@ export function operatorPage(main, signal) {
       ["Index", "", (row) => indexLink(row.index)],
       ["Day", "", (row) => row.open_date],
       ["State", "", (row) => state(row.status)],
-      ["Due", "num", (row) => row.due],
+      ["Due", "num.due", (row) => row.due],
       ["Waits for", "wrap.waits", waits],
       ...(allowed ? [["", "num.acts", (row) => [act("Close", closeDialog, row), act("Disrupt", disruptDialog, row), act("Restate", restateDialog, row)]]] : []),
     ];

@@ -1,0 +1,111 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import pytest
+import yaml
+
+from tests.support.commands import eventually, free_port, running
+from tickdex.api.outlet import outlets_of
+from tickdex.roles import ROLES
+from tickdex.workspace import Workspace
+
+ROOT = Path(__file__).parents[2]
+DEPLOY = ROOT / "deploy"
+RULES = yaml.safe_load((DEPLOY / "prometheus" / "alerts.yml").read_text())["groups"][0]["rules"]
+
+
+def tool(name):
+    return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+def passes(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def test_each_alert_fires_when_it_should_and_not_before():
+    folder = DEPLOY / "prometheus"
+    passes(tool("promtool"), "check", "config", "prometheus.yml", cwd=folder)
+    passes(tool("promtool"), "test", "rules", "alerts_test.yml", cwd=folder)
+    tested = re.findall(r"alertname: (\w+)", (folder / "alerts_test.yml").read_text())
+    assert set(tested) == {rule["alert"] for rule in RULES}
+
+
+def test_prometheus_scrapes_the_demo_and_every_query_names_metrics_that_exist(tmp_path):
+    port, address = free_port(), f"127.0.0.1:{free_port()}"
+    settings = {
+        "global": {"scrape_interval": "500ms", "evaluation_interval": "500ms"},
+        "rule_files": [str(DEPLOY / "prometheus" / "alerts.yml")],
+        "scrape_configs": [{"job_name": "tickdex", "static_configs": [{"targets": [f"127.0.0.1:{port}"]}]}],
+    }
+    (tmp_path / "prometheus.yml").write_text(json.dumps(settings))
+    flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=series", f"--web.listen-address={address}"]
+    with (
+        running(*flags, cwd=tmp_path, command=[tool("prometheus")]),
+        running("demo", "--port", port, cwd=tmp_path),
+        httpx.Client(base_url=f"http://{address}/api/v1", trust_env=False, timeout=30) as prometheus,
+    ):
+
+        def query(expression):
+            return (
+                prometheus.get("query", params={"query": expression})
+                .raise_for_status()
+                .json()["data"]["result"]
+            )
+
+        ticking = (
+            "tickdex_indices{status='live'} > 0 and on () rate(tickdex_tick_to_publish_seconds_count[1m]) > 0"
+        )
+        eventually(lambda: query(ticking), 180, httpx.HTTPError)
+        exposed = httpx.get(f"http://127.0.0.1:{port}/metrics", trust_env=False, timeout=30).text
+        passes(tool("promtool"), "check", "metrics", input=exposed)
+        assert not re.search(r'[{,](symbol|index)="', exposed)
+
+        # A metric with labels has no series until something happens, but it is declared.
+        declared = dict(re.findall(r"# TYPE (tickdex_\w+) (\w+)", exposed))
+        known = {f"{name}_bucket" if kind == "histogram" else name for name, kind in declared.items()}
+        panels = json.loads((DEPLOY / "grafana" / "tickdex.json").read_text())["panels"]
+        queries = [
+            target["expr"].replace("$__rate_interval", "1m")
+            for panel in panels
+            for target in panel["targets"]
+        ]
+        for expression in (*queries, *(rule["expr"] for rule in RULES)):
+            assert set(re.findall(r"tickdex_\w+", expression)) <= known, expression
+            query(expression)
+        assert query('ALERTS{alertstate="firing", severity="critical"}') == []
+
+    documented = (ROOT / "docs" / "monitoring.md").read_text()
+    assert [
+        name for name in declared if not name.endswith("_created") and f"`{name}`" not in documented
+    ] == []
+
+
+def test_the_compose_file_agrees_with_the_product_and_the_files_beside_it():
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    assert [services[role]["command"] for role in ROLES] == [["run", "--role", role] for role in ROLES]
+    for service in services.values():
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
+        assert all(
+            (DEPLOY / each.partition(":")[0]).exists()
+            for each in service.get("volumes", ())
+            if each[0] == "."
+        )
+    for copied in re.findall(r"(?m)^COPY (?!--)(.*) \S+$", (DEPLOY / "Dockerfile").read_text()):
+        assert all((ROOT / name).exists() for name in copied.split())
+    workspace = Workspace(DEPLOY / "workspace")
+    assert list(outlets_of(workspace.settings.outlets, workspace.indices)) == ["mqtt"]
+
+
+def test_systemd_accepts_the_units(tmp_path):
+    for unit in (DEPLOY / "systemd").iterdir():
+        (tmp_path / unit.name).write_text(
+            unit.read_text().replace("/opt/tickdex/bin", str(Path(sys.executable).parent))
+        )
+        assert unit.name not in passes(tool("systemd-analyze"), "verify", tmp_path / unit.name).stderr
