@@ -146,6 +146,23 @@ def test_the_record_can_be_read_while_a_definition_file_is_broken(desk, command)
     assert command("close")[0] == 1
 
 
+def test_a_wrong_definition_is_corrected_by_a_restatement_that_covers_all_its_days(desk, command):
+    path = desk.closed().folder / "PAIR.toml"
+    path.write_text(path.read_text().replace("decimals = 2", "decimals = 1\neffective = 2024-03-06"))
+    restate = ["restate", "PAIR", "--reason", "the guideline says 1 decimal", "--from"]
+    assert "restate --redefine" in command(*restate, "2024-03-06")[2]
+    assert "also bears on the closes before 2024-03-07" in command(*restate, "2024-03-07", "--redefine")[2]
+
+    assert command(*restate, "2024-03-06", "--redefine")[0] == 0
+
+    assert command("levels", "PAIR")[1].split()[2:] == [
+        "2024-03-05,1010.00",
+        "2024-03-06,1040.0",
+        "2024-03-07,1030.0",
+    ]
+    assert (command("close")[0], desk.problems()) == (0, [])
+
+
 def test_every_command_gives_json(desk, command):
     (desk.folder / "week.csv").write_text(prices_csv(WEEK))
     why = ["--reason", "=why"]

@@ -75,6 +75,12 @@ def test_a_price_a_hundred_times_the_stored_one_gets_a_warning(desk):
     assert "AAA is 5300 on 2024-03-08 but 53 on 2024-03-07" in warning
 
 
+def test_a_basket_for_an_unknown_index_gets_a_warning(desk):
+    [warning] = desk.load("composition.csv", "date,index,symbol,shares\n2024-04-02,PEAR,AAA,1\n")["warnings"]
+
+    assert "has no index PEAR" in warning
+
+
 def test_an_action_with_under_two_days_notice_gets_a_warning(desk):
     actions = "ex_date,symbol,type,ratio\n2024-03-11,AAA,split,2\n2024-03-12,BBB,split,2\n"
 

@@ -27,6 +27,14 @@ def test_a_day_that_only_lacks_a_closer_says_so(desk):
     assert "run `tickdex close`" in pair(desk, at(5))["reason"]
 
 
+def test_a_close_that_cannot_be_read_stops_only_its_own_index(desk):
+    desk.closed(WEEK | {8: (54, 25)}).sql("""UPDATE closes SET state = '{}' WHERE "index" = 'TENTH'""")
+
+    assert "cannot be read; run `tickdex verify`" in status(desk.standing, at(8))["indices"][1]["reason"]
+    assert not desk.close(early=True)["ok"]
+    assert desk.levels()[8] == 1040
+
+
 async def test_an_index_is_live_only_while_a_calculator_owns_its_book(desk, client):
     desk.closed()
     await Board(client).report_feed("mqtt", {"state": "up"})

@@ -21,6 +21,9 @@ def restate(
     first: Annotated[date, day_option("--from", help="The first day to recalculate.")],
     reason: ReasonOption,
     dry_run: DryRunOption = False,
+    redefine: Annotated[
+        bool, typer.Option("--redefine", help="Apply the definition files' changes to closed days.")
+    ] = False,
     json: JsonOption = False,
 ) -> None:
     """Recalculate closed days and dependent indices, and publish the corrections."""
@@ -28,9 +31,17 @@ def restate(
     from tickdex.workspace import Workspace, operator
 
     workspace = Workspace(Path())
-    standing, now_ms = workspace.standing(), workspace.clock.now_ms()
+    standing, now_ms = (
+        workspace.recorded(*indices) if redefine else workspace.standing(),
+        workspace.clock.now_ms(),
+    )
+    corrected = [
+        workspace.indices[workspace.indices.known(index)] for index in dict.fromkeys(indices) if redefine
+    ]
     with progress_bar("Recalculating") as progress:
-        report = restating.restate(standing, indices, first, reason, operator(), now_ms, dry_run, progress)
+        report = restating.restate(
+            standing, indices, first, reason, operator(), now_ms, dry_run, progress, corrected
+        )
     if json:
         print_json(report)
         return

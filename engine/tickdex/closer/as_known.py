@@ -15,7 +15,7 @@ import polars as pl
 from tickdex.closer.standing import Standing
 from tickdex.market.tables import TABLES
 from tickdex.market.times import day_number, day_of
-from tickdex.record import doubts, inputs
+from tickdex.record import definitions, doubts, inputs
 from tickdex.record.database import Authorship
 from tickdex.rulebooks.day import Read
 
@@ -24,9 +24,11 @@ class AsKnown:
     def __init__(self, present: Standing, changes: Mapping[int, Authorship]) -> None:
         self._changes, self._ids = changes, sorted(changes)
         with present.record.reading() as connection:
-            ends = inputs.unsettling(connection) | doubts.changes(connection)
+            ends = (
+                inputs.unsettling(connection) | definitions.changes(connection) | doubts.changes(connection)
+            )
         # What these changes did cannot be told from the rows that a close reads, or is known to be read.
-        self._ends = sorted(ends | {each.id for each in changes.values() if each.kind == "define"})
+        self._ends = sorted(ends)
         self.ahead = Standing(present.record, present.conventions, None)
         self._newest: dict[str, pl.DataFrame] = {}
         self._late: dict[str, set[int]] = {}

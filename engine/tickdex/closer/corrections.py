@@ -1,7 +1,7 @@
 """An operator's changes to the inputs. Each names the closes that it affects, and alters none of them."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
 from typing import Any
 
@@ -18,6 +18,7 @@ from tickdex.market.tables import TABLES, Tables
 from tickdex.market.times import local_date
 from tickdex.record import doubts, inputs
 from tickdex.record.inputs import Stored
+from tickdex.rulebooks.divisor import Divisor
 from tickdex.rulebooks.notices import short_notice
 
 MAX_REASON = 1000
@@ -52,7 +53,7 @@ def load_files(
 
     report = load(standing.record, files.tables, actor, reason, stored)
     written = {each.table: each.written for each in report if len(each.written)}
-    warnings = [*files.warnings, *_jumps(standing, written)]
+    warnings = [*files.warnings, *_jumps(standing, written), *_strangers(standing, written)]
     warnings += _short_notice(standing, written, local_date(now_ms, "UTC"))
     standing, found = standing.refreshed(), []
     first = min((_reach(standing, each) for each in report), default=date.max)
@@ -183,6 +184,22 @@ def _jumps(before: Standing, written: Tables) -> list[str]:
     first = max(min(days), date.min + _NEIGHBOURS) - _NEIGHBOURS
     last = min(max(days), date.max - _NEIGHBOURS) + _NEIGHBOURS
     return jumps(written, {name: _stored(before, name, first, last) for name in ("prices", "fx", "actions")})
+
+
+def _strangers(standing: Standing, written: Tables) -> Iterator[str]:
+    """A misspelt id would otherwise be a rebalance or a disruption that silently never happens."""
+    methods = (each.method for versions in standing.indices.versions.values() for each in versions)
+    known = {*standing.indices, *(each.basket_of for each in methods if isinstance(each, Divisor))}
+    for name in sorted(written.keys() & {"composition", "weights", "disruptions"}):
+        # A basket's component goes by BASKET.NAME.
+        ids = sorted(
+            each
+            for each in written[name]["index"].unique()
+            if known.isdisjoint({each, each.rpartition(".")[0]})
+        )
+        if ids and standing.indices:
+            listed = ", ".join(ids[:_MOST_LISTED])
+            yield f"{name}: this workspace has no index {listed}; those rows are stored, and unused"
 
 
 def _short_notice(before: Standing, written: Tables, today: date) -> list[str]:

@@ -7,6 +7,7 @@ from datetime import date
 from tickdex.closer.stored_rules import conventions_body, stored_conventions, stored_definition
 from tickdex.errors import TickdexError
 from tickdex.market.conventions import Conventions
+from tickdex.market.times import ONE_DAY
 from tickdex.record import closes, definitions
 from tickdex.record.database import Record, Unchanged
 from tickdex.rulebooks.definition import Definition
@@ -45,6 +46,25 @@ def adopt(record: Record, indices: Indices, conventions: Conventions, actor: str
     return adopt(record, indices, conventions, actor)
 
 
+def redefined(indices: Indices, definition: Definition, first: date) -> Indices:
+    """With a corrected definition in force, provided that the closes before `first` keep their rules."""
+    versions = indices.versions[definition.id]
+    _check_same_index(definition, versions[0])
+    if first > versions[0].start and (changed := _changed_rules(definition, versions, first - ONE_DAY)):
+        raise TickdexError(
+            f"{definition.id}: changing {changed} also bears on the closes before {first}; "
+            f"restate from an earlier day, or set `effective = {first}`"
+        )
+    since = definition.effective or date.min
+    kept = (
+        each
+        for dated in indices.versions.values()
+        for each in dated
+        if each.id != definition.id or (each.effective or date.min) < since
+    )
+    return Indices([*kept, definition])
+
+
 def _is_fresh(definition: Definition, bodies: Sequence[str]) -> bool:
     # Compared as parsed, so that a key which a later tickdex adds with a default is no change.
     own = definition.model_dump(mode="json")
@@ -63,13 +83,27 @@ def _warn_of_later_versions(indices: Indices, known: dict[str, list[str]]) -> No
 
 
 def _check_spares_history(definition: Definition, versions: list[Definition], closed: date) -> None:
-    new, since = definition.model_dump(mode="json"), definition.effective or date.min
-    first = versions[0].model_dump(mode="json")
-    if definition.method.kind != versions[0].method.kind or any(first[key] != new[key] for key in _FIXED):
+    _check_same_index(definition, versions[0])
+    if changed := _changed_rules(definition, versions, closed):
         raise TickdexError(
-            f"{definition.id} has closes, so its currency, start, start level and kind of method cannot change; "
+            f"{definition.id}: changing {changed} would rewrite the closes up to {closed}; "
+            "set `effective` to a later date, undo the change, or run `tickdex restate --redefine`"
+        )
+
+
+def _check_same_index(new: Definition, first: Definition) -> None:
+    if new.method.kind != first.method.kind or any(
+        getattr(new, key) != getattr(first, key) for key in _FIXED
+    ):
+        raise TickdexError(
+            f"{new.id} has closes, so its currency, start, start level and kind of method cannot change; "
             "give the new index a new id"
         )
+
+
+def _changed_rules(definition: Definition, versions: Sequence[Definition], last: date) -> str | None:
+    """The keys in which it differs from a version that it replaces on some day up to `last`."""
+    new, since = definition.model_dump(mode="json"), definition.effective or date.min
     # The first version also covers the days before its own date, so replacing it reaches back to the start.
     if since <= (versions[0].effective or date.min):
         since = date.min
@@ -77,8 +111,6 @@ def _check_spares_history(definition: Definition, versions: list[Definition], cl
     for version, begin, end in zip(versions, begins, [*begins[1:], date.max], strict=True):
         old = version.model_dump(mode="json")
         changed = [key for key in _RULES if old[key] != new[key]]
-        if changed and max(begin, since) <= closed and since < end:
-            raise TickdexError(
-                f"{definition.id}: changing {', '.join(changed)} would rewrite the closes up to {closed}; "
-                "set `effective` to a later date, or undo the change"
-            )
+        if changed and max(begin, since) <= last and since < end:
+            return ", ".join(changed)
+    return None

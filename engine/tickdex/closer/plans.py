@@ -84,7 +84,12 @@ def plan(
     on = calculation.next_day(index, done[index])
     day = calculation.day(index, on)
     definition = day.definition
-    previous = calculation.history.latest(index, on)
+    try:
+        previous = calculation.history.latest(index, on)
+    except UnavailableError:
+        raise
+    except TickdexError as error:
+        return Plan(definition, on, hindrance="waiting", reason=str(error))
     last = None
     if previous:
         decimals = calculation.indices.on(index, previous.date).decimals

@@ -2,20 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
 
 from tickdex.closer.corrections import given_reason
+from tickdex.closer.definitions import redefined
 from tickdex.closer.messages import correction_message
 from tickdex.closer.recalculation import Difference, Failure, Progress, recalculate
 from tickdex.closer.standing import Standing, halt_on
 from tickdex.errors import TickdexError
 from tickdex.market.tables import TABLES, Tables
 from tickdex.market.times import ONE_DAY, local_date
-from tickdex.record import closes, inputs, notices, outbox
+from tickdex.record import closes, definitions, inputs, notices, outbox
 from tickdex.record.database import Change, Unchanged
+from tickdex.rulebooks.definition import Definition
 
 # A declaration further ahead than this is taken for a slip of the keyboard.
 _FURTHEST = timedelta(days=31)
@@ -30,8 +33,12 @@ def restate(
     now_ms: int,
     dry_run: bool = False,
     progress: Progress = lambda _: None,
+    corrected: Sequence[Definition] = (),
 ) -> dict[str, Any]:
-    """Only the days that differ get a new version, so running it again changes nothing."""
+    """Only the days that differ get a new version, so running it again changes nothing.
+
+    `corrected` definitions of the indices come into force with it, over the days that it restates.
+    """
     reason, chosen = given_reason(reason), [indices] if isinstance(indices, str) else indices
     while True:
         standing = standing.refreshed()
@@ -40,11 +47,21 @@ def restate(
             if done is None or first > done:
                 last = f"its last closed day is {done}" if done else "it has no closes yet"
                 raise TickdexError(f"{index} has nothing to restate from {first}: {last}")
-        restatement = _Restatement(standing, chosen, first, progress)
-        if dry_run or not restatement.differences:
+        fresh, supposed = (
+            [each for each in corrected if each not in standing.indices.versions[each.id]],
+            standing,
+        )
+        for definition in fresh:
+            supposed = replace(supposed, indices=redefined(supposed.indices, definition, first))
+        restatement = _Restatement(supposed, chosen, first, progress)
+        if dry_run or not (restatement.differences or fresh):
             return restatement.report(dry_run)
-        with standing.record.changing("restate", actor, reason) as change:
+        with standing.record.changing(
+            "restate" if restatement.differences else "define", actor, reason
+        ) as change:
             restatement.write(change, reason, now_ms)
+            for definition in fresh:
+                definitions.add(change, definition.id, definition.effective, definition.model_dump_json())
             return restatement.report(dry_run, change.revision.id)
 
 

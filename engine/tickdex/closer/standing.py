@@ -11,6 +11,7 @@ import polars as pl
 
 from tickdex.closer.days import Calculation, History, Outcome
 from tickdex.closer.stored_rules import stored_conventions, stored_indices
+from tickdex.errors import TickdexError
 from tickdex.market.conventions import Conventions
 from tickdex.market.data import MarketData
 from tickdex.market.rounding import published
@@ -138,19 +139,17 @@ class Standing:
             row = closes.latest(connection, index, on, self.revision.id)
             if row is None or row.level is None:
                 return None
-            state = self.indices.on(index, row.date).method.load_state(closes.unpack(connection, row.state))
-        working = orjson.loads(row.working)
-        events, alerts = tuple(working["events"]), tuple(working["alerts"])
-        return Close(
-            row.date,
-            row.level,
-            state,
-            working["formula"],
-            working["terms"],
-            events,
-            fallbacks_of(row),
-            alerts,
-        )
+            try:
+                state = self.indices.on(index, row.date).method.load_state(
+                    closes.unpack(connection, row.state)
+                )
+                working = orjson.loads(row.working)
+                notes = tuple(working["events"]), fallbacks_of(row), tuple(working["alerts"])
+                return Close(row.date, row.level, state, working["formula"], working["terms"], *notes)
+            except (ValueError, LookupError, TypeError):
+                raise TickdexError(
+                    f"the stored close of {index} for {row.date} cannot be read; run `tickdex verify`"
+                ) from None
 
     def row(self, index: str, outcome: Outcome, large: dict[str, bytes], version: int = 1) -> Row:
         """An outcome that was calculated at this revision, ready to store along with `large`."""

@@ -29,7 +29,7 @@ def status(standing: Standing, now_ms: int, live: Live | None = None) -> dict[st
         if entry["status"] in ("live", "indicative") and not (live and live.calculates(index)):
             entry |= {"status": "stopped", "reason": "no calculator is running; start `tickdex run`"}
         fallbacks = result.outcome.fallbacks if result and result.outcome else ()
-        last = standing.stored_close(index, date.max)
+        last = calculation.history.latest(index, date.max) if entry["last_close"] else None
         halt = standing.halts.get(index)
         indices.append(
             entry
