@@ -3,10 +3,10 @@
 import logging
 import os
 import sys
+from importlib import import_module
 
 import typer
 
-from tickdex.cli import calc, candidates, close, demo, init, levels, load, replay, run, select
 from tickdex.cli.output import Stderr, say
 from tickdex.errors import TickdexError
 
@@ -17,19 +17,39 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (
-    demo.demo,
-    calc.calc,
-    replay.replay,
-    select.select,
-    candidates.candidates,
-    init.init,
-    load.load,
-    run.run,
-    close.close,
-    levels.levels,
-):
-    app.command()(command)
+# Each is the function of that name in the module of that name.
+COMMANDS = (
+    *("demo", "calc", "replay", "select", "candidates"),
+    *(
+        "init",
+        "load",
+        "run",
+        "close",
+        "restate",
+        "disrupt",
+        "withdraw",
+        "suspend",
+        "resume",
+        "terminate",
+        "release",
+    ),
+    *(
+        "levels",
+        "explain",
+        "holdings",
+        "upcoming",
+        "status",
+        "watch",
+        "verify",
+        "record",
+        "backup",
+        "restore",
+        "token",
+    ),
+)
+
+for name in COMMANDS:
+    app.command()(getattr(import_module(f"tickdex.cli.{name}"), name))
 
 
 def main() -> None:
