@@ -1,20 +1,12 @@
 import asyncio
-import re
 import tomllib
-from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs" / "writing-an-adapter.md"
+from tests.support.packages import blocks_of, install
 
 
 async def test_the_documented_adapter_works_as_an_installed_package(rig, tmp_path, monkeypatch):
-    code, project, workspace = re.findall(r"```\w+\n(.*?)```", PAGE.read_text(), re.DOTALL)[:3]
-    (tmp_path / "acme_feed.py").write_text(code)
-    installed = tmp_path / "acme_feed-1.dist-info"
-    installed.mkdir()
-    (installed / "METADATA").write_text("Name: acme-feed\nVersion: 1\n")
-    ((group, points),) = tomllib.loads(project)["project"]["entry-points"].items()
-    (installed / "entry_points.txt").write_text(f"[{group}]\nacme = {points['acme']}\n")
-    monkeypatch.syspath_prepend(tmp_path)
+    code, project, workspace = blocks_of("docs/writing-an-adapter.md")[:3]
+    install(code, project, tmp_path, monkeypatch)
     monkeypatch.setenv("ACME_KEY", "sesame")
 
     async def vendor(reader, writer):

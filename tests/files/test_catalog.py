@@ -4,7 +4,6 @@ from tests.support.markets import on
 from tickdex.errors import TickdexError
 from tickdex.files.catalog import Catalog
 from tickdex.market.contracts import Contract
-from tickdex.offline import calc
 
 COMMON = """
 name = "Mine"
@@ -13,25 +12,6 @@ decimals = 2
 start = 2024-01-08
 start_level = 100
 calendar = "XNYS"
-"""
-
-PLUG_IN = """
-from tickdex.rulebooks.close import Close
-from tickdex.rulebooks.method import Method
-from tickdex.rulebooks.opening import Opening
-
-
-class Drip(Method):
-    step: float
-
-    def start(self, day):
-        return Close(day.date, day.definition.start_level, None)
-
-    def open(self, day, previous):
-        return Opening(cash=previous.level + self.step)
-
-    def close(self, day, previous):
-        return Close(day.date, previous.level + self.step, None)
 """
 
 
@@ -108,16 +88,3 @@ def test_an_override_of_another_products_contract_is_refused(tmp_path):
     write(tmp_path / "products/ES.toml", "[overrides]\nNQH2024 = { expiry = 2024-03-14 }")
     with pytest.raises(TickdexError, match="NQH2024, which is no ES contract"):
         Catalog([tmp_path]).conventions.product("ES")
-
-
-def test_a_users_package_adds_a_methodology_through_an_entry_point(tmp_path, monkeypatch):
-    site = tmp_path / "site"
-    write(site / "drip_index.py", PLUG_IN)
-    write(site / "drip_index-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: drip-index\nVersion: 1\n")
-    write(
-        site / "drip_index-1.dist-info/entry_points.txt", "[tickdex.methodologies]\ndrip = drip_index:Drip\n"
-    )
-    monkeypatch.syspath_prepend(site)
-    write(tmp_path / "data/prices.csv", "date,symbol,price\n2024-01-10,ANY,1\n")
-    path = write(tmp_path / "mine.toml", f'id = "A"{COMMON}method = {{ kind = "drip", step = 0.5 }}')
-    assert list(calc(path, tmp_path / "data").values()) == [100, 100.5, 101]

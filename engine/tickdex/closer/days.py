@@ -89,7 +89,7 @@ class Calculation:
 
     def previous(self, day: Day) -> Close[Any] | None:
         """The close that the day chains on."""
-        close = self.history.latest(day.definition.id, day.date - ONE_DAY)
+        close = self.history.latest(day.definition.id, day.eve)
         if close and day.definition.chain == "published":
             return replace(close, level=round_half_up(close.level, day.definition.decimals))
         return close

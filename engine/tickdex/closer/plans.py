@@ -11,7 +11,7 @@ from tickdex.closer.portfolios import portfolio_of
 from tickdex.closer.standing import HALTED, halt_on
 from tickdex.errors import TickdexError, UnavailableError
 from tickdex.market.rounding import round_half_up
-from tickdex.market.times import ONE_DAY, local_date
+from tickdex.market.times import local_date
 from tickdex.record.notices import Notice
 from tickdex.rulebooks.close import NotPublished
 from tickdex.rulebooks.day import Day
@@ -137,7 +137,7 @@ def _held(calculation: Calculation, index: str, on: date) -> list[str]:
 
 
 def _wanted(day: Day, opening: Opening) -> dict[str, float | None]:
-    eve = day.date - ONE_DAY
+    eve = day.eve
     latest = day.data.prices.latest(opening.upcoming, eve).values.tolist()
     wanted = {
         symbol: price if price > 0 else None for symbol, price in zip(opening.upcoming, latest, strict=True)

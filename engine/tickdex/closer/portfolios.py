@@ -13,7 +13,7 @@ from tickdex.market.currencies import Conversion
 from tickdex.market.listings import Listing, listing_of
 from tickdex.market.rounding import round_all, round_half_up
 from tickdex.market.series import NO_DAY
-from tickdex.market.times import ONE_DAY, day_number, day_of, local_ms
+from tickdex.market.times import day_number, day_of, local_ms
 from tickdex.rulebooks.day import Day
 from tickdex.rulebooks.definition import Window
 from tickdex.rulebooks.opening import CASH, Legs, Opening
@@ -41,8 +41,7 @@ def portfolio_of(
     pending: list[int] = []
     for legs in opening.legs:
         conversions = {
-            each: day.data.fixings.conversion(each, legs.into, day.date - ONE_DAY)
-            for each in set(legs.currencies)
+            each: day.data.fixings.conversion(each, legs.into, day.eve) for each in set(legs.currencies)
         }
         own = {each: _route(conversions[each], legs.fx_decimals, window.zone) for each in sorted(conversions)}
         numbers = {each: routes.setdefault(route, len(routes)) for each, route in own.items()}

@@ -18,7 +18,7 @@ from tickdex.market.data import MarketData
 from tickdex.market.listings import listing_of
 from tickdex.market.rounding import round_all
 from tickdex.market.series import NO_DAY, Dated, Quotes
-from tickdex.market.times import day_number, day_of
+from tickdex.market.times import ONE_DAY, day_number, day_of
 from tickdex.rulebooks.close import Close, Fallback
 from tickdex.rulebooks.definition import Definition
 from tickdex.rulebooks.opening import Opening
@@ -63,6 +63,11 @@ class Day:
     @property
     def calendar(self) -> Calendar:
         return self.conventions.calendar(self.definition.calendar)
+
+    @property
+    def eve(self) -> dt.date:
+        """The calendar day before, which is the last whose prices an opening may read."""
+        return self.date - ONE_DAY
 
     def latest(
         self, symbols: tuple[str, ...], on: dt.date, *, decimals: int | None = None, last_trade: bool = False

@@ -9,7 +9,6 @@ from pydantic import Field
 
 from tickdex.errors import MissingDataError
 from tickdex.market.data import Composition
-from tickdex.market.times import ONE_DAY
 from tickdex.rulebooks.adjustment import Adjusted, Replacement, Variant, adjust, rounded_divisor
 from tickdex.rulebooks.basket import Basket, follow
 from tickdex.rulebooks.close import Close
@@ -52,7 +51,7 @@ class Divisor(Method):
         market = self.market(day, previous.date)
         adjusted = self.adjusted(market, previous)
         symbols = adjusted.basket.symbols
-        prices = market.prices(symbols, day.date - ONE_DAY, through=day.date)
+        prices = market.prices(symbols, day.eve, through=day.date)
         legs = Legs(
             symbols,
             adjusted.basket.quantities / adjusted.divisor,

@@ -72,7 +72,7 @@ class LowCarbon(Divisor):
             review = self.timetable.latest(review.selection - ONE_DAY, day.conventions)
         ids = self.basket_ids(day)
         # The first basket counts from the start date, so a composition of that date is the newer.
-        newer = min(review.rebalance, day.date - ONE_DAY)
+        newer = min(review.rebalance, day.eve)
         events: tuple[Any, ...] = ()
         if review.selection in day.data.universe_dates and not compositions(day, ids, newer, day.date):
             selected = select(market, self.selection, self.regions, review.selection, PathRecord())

@@ -7,7 +7,7 @@ import numpy as np
 
 from tickdex.errors import TickdexError
 from tickdex.market.series import Quotes
-from tickdex.market.times import ONE_DAY, day_number, day_of
+from tickdex.market.times import day_number, day_of
 from tickdex.rulebooks.close import Close, NotPublished
 from tickdex.rulebooks.day import Day, require
 from tickdex.rulebooks.opening import CASH, Legs, Opening
@@ -61,7 +61,7 @@ class Pricing:
 
     def legs(self, day: Day, quantities: Mapping[str, float]) -> Legs:
         """Positions at the latest prices before today, which may be newer than the marks."""
-        symbols, eve = tuple(quantities), day.date - ONE_DAY
+        symbols, eve = tuple(quantities), day.eve
         quotes = day.latest(symbols, eve, decimals=self.price_decimals, last_trade=self.last_trade)
         require(symbols, quotes.values, eve)
         return self._legs(day, quantities, quotes)

@@ -62,7 +62,7 @@ class Part(Config):
 
     def days_between(self, day: Day, after: date) -> Sequence[date]:
         """Its own days after `after` and before today."""
-        return self.days(day).between(after + ONE_DAY, day.date - ONE_DAY)
+        return self.days(day).between(after + ONE_DAY, day.eve)
 
     def start(self, day: Day, on: date) -> PartClose:
         """Starts on `on`, or on its own last day before that."""
