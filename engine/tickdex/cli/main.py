@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
@@ -11,7 +12,6 @@ from tickdex.cli.output import Stderr, say
 from tickdex.errors import TickdexError
 
 app = typer.Typer(
-    help="A real-time financial index engine. Start with `tickdex demo`.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -49,7 +49,25 @@ COMMANDS = (
 )
 
 for name in COMMANDS:
-    app.command()(getattr(import_module(f"tickdex.cli.{name}"), name))
+    command = getattr(import_module(f"tickdex.cli.{name}"), name)
+    app.command(short_help=command.__doc__.partition("\n")[0])(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tickdex {version('tickdex')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """A real-time financial index engine. Start with `tickdex demo`."""
 
 
 def main() -> None:
