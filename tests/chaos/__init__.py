@@ -1,0 +1,1 @@
+"""A seeded fault campaign on real processes: `python -m tests.chaos --faults N --seed S`."""
