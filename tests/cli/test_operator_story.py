@@ -188,6 +188,15 @@ def test_every_command_gives_json(desk, command):
     assert command("holdings", "PAIR")[1].splitlines()[1].startswith("AAA,10.0,USD,53.0,1.0,530.0,0.514")
 
 
+def test_as_of_covers_the_whole_of_the_second_or_day_that_it_names(desk, command):
+    desk.closed()
+    closed_at = json.loads(command("levels", "PAIR", "--json")[1])[-1]["closed_at"]
+
+    for moment in (closed_at, closed_at[:19], closed_at[:10]):
+        assert command("levels", "PAIR", "--as-of", moment)[1].endswith("2024-03-07,1030.00\n")
+    assert command("levels", "PAIR", "--as-of", "2020-01-01T09:00+09:00")[1] == "date,level\n"
+
+
 def test_a_publishers_file_is_reconciled(desk, command):
     (desk.closed().folder / "theirs.csv").write_text("Date;Close\n04.03.2024;1000,00\n05.03.2024;1010,25\n")
 

@@ -1,8 +1,11 @@
+import polars as pl
 import pytest
 
-from tests.support.desks import WEEK
+from tests.support.desks import WEEK, march
 from tickdex.closer import corrections
+from tickdex.closer.loading import load
 from tickdex.errors import TickdexError
+from tickdex.market.tables import TABLES
 
 
 def spans(report):
@@ -87,6 +90,37 @@ def test_an_action_with_under_two_days_notice_gets_a_warning(desk):
     assert desk.load("actions.csv", actions)["warnings"] == [
         "the split of AAA takes effect on 2024-03-11, with under 2 trading days' notice"
     ]
+
+
+def from_feed(desk, price):
+    """Gives AAA's price of the 5th as it then stands."""
+    rows = (
+        TABLES["prices"]
+        .frame([(march(5), "AAA", price, None, None)])
+        .with_columns(source=pl.lit("feed mqtt"))
+    )
+    load(desk.workspace.record, {"prices": rows}, "feed mqtt")
+    return desk.standing.data.prices.at("AAA", march(5)).value
+
+
+def test_a_feed_that_repeats_itself_does_not_undo_a_correction(each_desk):
+    assert [from_feed(each_desk, price) for price in (60.0, 61.0, 60.0)] == [60, 61, 60]
+    each_desk.prices({5: (51, None)})
+    revision = each_desk.revision
+
+    assert [from_feed(each_desk, price) for price in (60.0, 61.0)] == [51, 51]
+    assert each_desk.revision == revision
+    assert from_feed(each_desk, 52.0) == 52
+
+
+def test_a_feed_does_not_bring_back_a_withdrawn_value_or_one_that_a_file_gave_first(desk):
+    desk.prices({5: (60, None)})
+    desk.prices({5: (51, None)})
+    assert [from_feed(desk, price) for price in (60.0, 70.0)] == [51, 70]
+
+    withdraw(desk, "prices", "2024-03-05", "AAA")
+
+    assert from_feed(desk, 70.0) == 50
 
 
 def test_a_withdrawn_price_gives_way_to_the_fallback_and_can_be_loaded_again(each_desk):

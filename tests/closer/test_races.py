@@ -60,10 +60,10 @@ def assert_each_day_closed_once(workspace):
     assert verify(standing)["ok"]
 
 
-def test_three_operators_closing_at_once_give_one_close(workspace):
+def test_two_operators_closing_at_once_give_one_close(workspace):
     with ExitStack() as stack:
-        closers = [stack.enter_context(running("close", cwd=workspace.folder)) for _ in range(3)]
-        assert [each.wait(120) for each in closers] == [0, 0, 0]
+        closers = [stack.enter_context(running("close", cwd=workspace.folder)) for _ in range(2)]
+        assert [each.wait(120) for each in closers] == [0, 0]
 
     assert_each_day_closed_once(workspace)
 

@@ -46,7 +46,7 @@ def levels(
 
 
 def _epoch_us(text: str) -> int:
-    """A date alone means the end of that day."""
+    """A date means the end of that day, and a whole second its end, as `date` and most logs cut the rest off."""
     try:
         try:
             moment = datetime.combine(date.fromisoformat(text), time.max)
@@ -55,4 +55,6 @@ def _epoch_us(text: str) -> int:
     except ValueError:
         raise TickdexError(f"--as-of: {text!r} is not a time such as 2024-03-28T17:00:00Z") from None
     moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+    if "." not in text and "," not in text:
+        moment = moment.replace(microsecond=999_999)
     return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1)

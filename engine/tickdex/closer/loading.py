@@ -1,11 +1,19 @@
 """Stores input data in the record, all or nothing."""
 
+import logging
 from collections.abc import Callable
+
+import polars as pl
 
 from tickdex.market.tables import Tables
 from tickdex.record import inputs
-from tickdex.record.database import Record, Unchanged
+from tickdex.record.database import Change, Record, Unchanged
 from tickdex.record.inputs import Stored
+
+log = logging.getLogger(__name__)
+
+# How the actor of a feed's load begins.
+FEED = "feed "
 
 
 def load(
@@ -15,9 +23,26 @@ def load(
     reason: str = "",
     progress: Callable[[int], None] = lambda _: None,
 ) -> list[Stored]:
-    """Loading what is already there leaves no trace."""
+    """Loading what is already there leaves no trace. A feed cannot bring back a value that was overruled."""
     with record.changing("load", actor, reason) as change:
+        if actor.startswith(FEED):
+            tables = {
+                name: _without_overruled(change, name, frame, actor)
+                for name, frame in tables.items()
+                if len(frame)
+            }
         report = inputs.store(change, tables, progress)
         if not any(len(each.new) or len(each.changed) for each in report):
             raise Unchanged
     return report
+
+
+def _without_overruled(change: Change, name: str, frame: pl.DataFrame, feed: str) -> pl.DataFrame:
+    """A feed repeats itself after a restart: a broker resends retained closes, and a vendor replays the day."""
+    keys = inputs.overruled(change.connection, name, frame)
+    if len(keys):
+        first = " ".join(map(str, keys.row(0)))
+        log.warning(
+            "%s: ignored %d %s corrected or withdrawn since, the first being %s", feed, len(keys), name, first
+        )
+    return frame.join(keys, on=keys.columns, how="anti")

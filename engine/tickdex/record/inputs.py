@@ -44,6 +44,20 @@ def store(change: Change, tables: Tables, progress: Callable[[int], None] = lamb
     return report
 
 
+def overruled(connection: sa.Connection, name: str, frame: pl.DataFrame) -> pl.DataFrame:
+    """The keys of `frame` whose value was in force once, until another source replaced it or it was withdrawn."""
+    table = TABLES[name]
+    key, values = list(table.key), [column for column in table.columns if column not in _KEPT_IF_BLANK]
+    known = _near(connection, table, frame)
+    latest = latest_versions(name, known)
+    return (
+        frame.join(known, on=values, how="semi", nulls_equal=True)
+        .join(latest.filter(~pl.col("withdrawn")), on=values, how="anti", nulls_equal=True)
+        .join(latest.filter(~pl.col("withdrawn")), on=[*key, "source"], how="anti")
+        .select(key)
+    )
+
+
 def insert(
     change: Change,
     name: str,
@@ -172,12 +186,17 @@ def _as_text(connection: sa.Connection, day: sa.Column[Any]) -> sa.ColumnElement
     )
 
 
+def _near(connection: sa.Connection, table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """Every stored version of the keys of `frame`."""
+    stored, column = schema.inputs[table.name].c, table.date_column
+    dated = [stored[column].between(frame[column].min(), frame[column].max())] if column else []
+    return _select(connection, table, *dated).join(frame, on=table.key, how="semi")
+
+
 def _compare(connection: sa.Connection, table: Table, frame: pl.DataFrame) -> Stored:
     key, columns = list(table.key), list(table.columns)
     frame = frame.select(*columns, "source")
-    lead = schema.inputs[table.name].c[key[0]]
-    near = [lead.between(frame[key[0]].min(), frame[key[0]].max())] if table.date_column else []
-    known = in_force(table.name, _select(connection, table, *near)).join(frame, on=key, how="semi")
+    known = in_force(table.name, _near(connection, table, frame))
     if kept := [name for name in _KEPT_IF_BLANK if name in columns and known[name].count()]:
         frame = frame.join(known.select(*key, *kept), on=key, how="left", maintain_order="left")
         frame = frame.with_columns(pl.coalesce(name, f"{name}_right") for name in kept).select(
