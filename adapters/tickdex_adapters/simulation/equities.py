@@ -1,5 +1,6 @@
 """A seeded, invented equity market with all that the Low Carbon Transition family reads."""
 
+from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import takewhile
 from typing import Any
@@ -28,6 +29,37 @@ _MARKETS = (
     ("CA", "CAD", "XTSE", 50, 25.0),
     ("CH", "CHF", "XSWX", 200, 35.0),
 )
+_MORE_MARKETS = (
+    ("DK", "DKK", "XCSE", 400, 27.0),
+    ("NO", "NOK", "XOSL", 150, 25.0),
+    ("SE", "SEK", "XSTO", 200, 30.0),
+    ("IL", "ILA", "XTAE", 5000, 25.0),
+    ("HK", "HKD", "XHKG", 40, 0.0),
+    ("NZ", "NZD", "XNZE", 10, 15.0),
+    ("SG", "SGD", "XSES", 10, 0.0),
+    # The family's countries have only 14 currencies between them. These companies are listed abroad.
+    ("HK", "CNY", "XSHG", 30, 0.0),
+    ("AT", "CZK", "XPRA", 900, 27.5),
+    ("NL", "PLN", "XWAR", 60, 15.0),
+    ("PT", "BRL", "BVMF", 30, 25.0),
+    ("ES", "MXN", "XMEX", 80, 19.0),
+    ("GB", "ZAc", "XJSE", 20_000, 0.0),
+)
+_MORE_PAIRS = {
+    "USDDKK": 6.6,
+    "USDNOK": 9.5,
+    "USDSEK": 9.5,
+    "USDILS": 3.5,
+    "USDHKD": 7.8,
+    "NZDUSD": 0.65,
+    "USDSGD": 1.35,
+    "USDCNY": 7.0,
+    "USDCZK": 22.0,
+    "USDPLN": 3.9,
+    "USDBRL": 5.0,
+    "USDMXN": 19.0,
+    "USDZAR": 16.0,
+}
 _PAIRS = {"EURUSD": 1.12, "GBPUSD": 1.3, "USDJPY": 125.0, "AUDUSD": 0.7, "USDCAD": 1.3, "USDCHF": 0.92}
 _SECTORS = ("Industrials", "Materials", "Energy", "Utilities", "Technology", "Financials", "Health", "Retail")
 _RARE_ACTIONS = tuple(kind for kind in KINDS if kind != "dividend")
@@ -44,15 +76,18 @@ def equity_market(
     seed: int = 0,
     holidays: bool = False,
     actions_yearly: float = 0.1,
+    wide: bool = False,
 ) -> Tables:
     """Data on which every index of the family can start on `first` and run through `last`.
 
     Prices begin on the selection day behind the first basket. Where that follows the base date, the base
     universe and the price indices' levels are invented too. With `holidays`, stocks have exchanges and no
     close while those are shut. Each stock pays quarterly, and has `actions_yearly` other actions a year.
+    The market has 7 currencies, or 20 if it is `wide`.
     """
-    if stocks < FEWEST_STOCKS:
-        raise TickdexError(f"a simulated equity market needs {FEWEST_STOCKS} stocks for its selections")
+    markets, pairs = (_MARKETS + _MORE_MARKETS, _PAIRS | _MORE_PAIRS) if wide else (_MARKETS, _PAIRS)
+    if stocks < (fewest := FEWEST_STOCKS * len(markets) // len(_MARKETS)):
+        raise TickdexError(f"a simulated equity market needs {fewest} stocks for its selections")
     catalog = Catalog()
     method, conventions = catalog.named("SOLCTDMP")[0].method, catalog.conventions
     assert isinstance(method, LowCarbon)
@@ -62,7 +97,7 @@ def equity_market(
     selections = [review.selection for review in due if review.selection >= begins]
     days = conventions.calendar("weekdays").between(begins, last)
 
-    market = _Market(stocks, np.random.default_rng(seed), begins, conventions if holidays else None)
+    market = _Market(markets, stocks, np.random.default_rng(seed), begins, conventions if holidays else None)
     base_date = method.selection.decarbonisation.base_date
     universes = [market.universe(base_date)] if begins > base_date else []
     closes = []
@@ -87,18 +122,18 @@ def equity_market(
         for day in (base_date, *selections)
         if begins >= base_date
     ]
-    rates = np.exp(market.random.normal(0, 0.003, (len(days), len(_PAIRS))).cumsum(0)) * [*_PAIRS.values()]
+    rates = np.exp(market.random.normal(0, 0.003, (len(days), len(pairs))).cumsum(0)) * [*pairs.values()]
     fixings: list[tuple[object, ...]] = [
         (day, pair, rate)
         for day, row in zip(days, rates.round(5).tolist(), strict=True)
-        for pair, rate in zip(_PAIRS, row, strict=True)
+        for pair, rate in zip(pairs, row, strict=True)
     ]
     return {
         "instruments": TABLES["instruments"].frame(market.instruments),
         "prices": pl.concat([TABLES["prices"].frame(list(dict.fromkeys(levels))), prices], how="diagonal"),
         "fx": TABLES["fx"].frame(fixings),
         "actions": TABLES["actions"].frame([tuple(vars(action).values()) for action in market.actions]),
-        "withholding": TABLES["withholding"].frame(sorted({(each[0], each[4]) for each in _MARKETS})),
+        "withholding": TABLES["withholding"].frame(sorted({(each[0], each[4]) for each in markets})),
         "universe": pl.concat(universes),
     }
 
@@ -106,15 +141,25 @@ def equity_market(
 class _Market:
     """The first `stocks` seats make up the universe. A company that leaves is replaced by one like it."""
 
-    def __init__(self, stocks: int, random: np.random.Generator, begins: date, holidays: Conventions | None):
+    def __init__(
+        self,
+        markets: Sequence[tuple[str, str, str, int, float]],
+        stocks: int,
+        random: np.random.Generator,
+        begins: date,
+        holidays: Conventions | None,
+    ):
+        self.markets = markets
         self.stocks, self.random, self.begins, self.holidays = stocks, random, begins, holidays
         self.symbols: list[str] = []
         self.instruments: list[tuple[object, ...]] = []
         self.actions: list[Action] = []
-        self.places, ranks = np.arange(stocks) % len(_MARKETS), np.arange(stocks) // len(_MARKETS)
+        self.places, ranks = np.arange(stocks) % len(self.markets), np.arange(stocks) // len(self.markets)
         self.seats = np.array([self._list(place) for place in self.places.tolist()])
         self.listed = np.ones(stocks, np.bool_)
-        self.prices = np.array([_MARKETS[place][3] for place in self.places]) * random.uniform(0.5, 2, stocks)
+        self.prices = np.array([self.markets[place][3] for place in self.places]) * random.uniform(
+            0.5, 2, stocks
+        )
         self.drifts, self.market_move = np.zeros(stocks), 0.0
         # Each sector's emissions come mostly from a few small companies, so that the objectives can be met.
         self.heavy, self.ranks = ranks % 4 == 3, ranks
@@ -123,7 +168,7 @@ class _Market:
         self.green = random.beta(0.5, 6, stocks).round(3)
 
     def _list(self, place: int) -> int:
-        country, currency, exchange, *_ = _MARKETS[place]
+        country, currency, exchange, *_ = self.markets[place]
         self.symbols.append(f"{country}{len(self.symbols):05}")
         self.instruments.append((self.symbols[-1], currency, country, exchange if self.holidays else None))
         return len(self.symbols) - 1
@@ -147,7 +192,7 @@ class _Market:
         if kind in REMOVALS:
             terms: dict[str, Any] = {}
             if kind == "merger":
-                buyer = seat + len(_MARKETS) if seat < len(_MARKETS) else seat - len(_MARKETS)
+                buyer = seat + len(self.markets) if seat < len(self.markets) else seat - len(self.markets)
                 ratio = round(price / self.prices.item(buyer), 6)
                 terms = {"other": self.symbols[self.seats[buyer]], "ratio": ratio}
             elif kind == "insolvency":
@@ -175,7 +220,7 @@ class _Market:
     def closes(self, day: date) -> tuple[Ints, Floats]:
         shut = [
             place
-            for place, each in enumerate(_MARKETS)
+            for place, each in enumerate(self.markets)
             if self.holidays and day != self.begins and day not in self.holidays.calendar(each[2])
         ]
         trading = ~np.isin(self.places, shut)
@@ -190,7 +235,7 @@ class _Market:
             {
                 "date": [day] * count,
                 "symbol": [self.symbols[each] for each in self.seats[:count]],
-                "country": [_MARKETS[place][0] for place in self.places[:count]],
+                "country": [self.markets[place][0] for place in self.places[:count]],
                 "sector": [_SECTORS[rank // 4 % len(_SECTORS)] for rank in ranks],
                 "free_float_cap": caps,
                 "evic": (caps * 1.25).round(2),
