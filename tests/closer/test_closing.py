@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.desks import WEEK, Desk, at, desk_folder, march
+from tests.support.workspaces import pair_definition
 from tickdex.closer.closing import Request, close_days
 from tickdex.errors import TickdexError, UnavailableError
 
@@ -194,3 +195,26 @@ def test_an_input_that_arrives_while_a_close_is_being_calculated_is_used(each_de
 def test_an_unknown_index_is_named(desk):
     with pytest.raises(TickdexError, match="unknown index 'PEAR'; choose from PAIR, TENTH"):
         desk.close("PEAR")
+
+
+def test_the_scheduler_lets_an_overdue_days_prices_arrive_one_by_one(desk):
+    desk.prices({5: (51, None), 6: (52, None)})
+    schedule(desk, at(8), at(7, 12))
+    assert desk.levels() == {4: 1000, 5: 1010}
+
+    desk.prices({6: (None, 26)})
+    schedule(desk, at(8), at(7, 12))
+    assert desk.levels()[6] == 1040
+
+
+def test_an_index_whose_calendar_has_run_out_stops_alone(desk, monkeypatch):
+    desk.edit("SHORT.toml", "", pair_definition("SHORT").replace('"daily"', '"weekdays"'))
+    standing = desk.edit("tickdex.toml", '"PAIR.toml"', '"PAIR.toml", "SHORT.toml"')
+    desk.load("composition.csv", "date,index,symbol,shares\n2024-03-04,SHORT,AAA,20\n")
+    desk.prices(WEEK)
+    monkeypatch.setitem(vars(standing.conventions.calendar("weekdays")), "last", march(5))
+
+    report = desk.close()
+
+    assert "2024-03-06 is outside calendar weekdays" in waits(report, "SHORT")
+    assert (desk.levels("SHORT"), desk.levels()[7]) == ({4: 1000, 5: 1020}, 1030)

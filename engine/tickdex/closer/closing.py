@@ -14,7 +14,7 @@ from tickdex.closer.last_trades import Traded, lacking_closes, last_trades, with
 from tickdex.closer.messages import close_message
 from tickdex.closer.standing import HALTED, Standing, halt_on
 from tickdex.errors import MissingDataError, TickdexError, UnavailableError
-from tickdex.market.times import DAY_MS, iso, local_date
+from tickdex.market.times import DAY_MS, ONE_DAY, iso, local_date
 from tickdex.record import closes, inputs, outbox
 from tickdex.record.database import Unchanged
 from tickdex.rulebooks.close import Close
@@ -211,9 +211,15 @@ class _Run:
                 if request.now_ms < deadline_ms:
                     return f"{lacks} (until {iso(deadline_ms)}, or --use-fallbacks)"
                 # A deadline that passed with nobody watching says only that the data is not loaded yet.
+                scheduled = request.scheduled_since_ms is not None
                 watched = request.scheduled_since_ms is not None and request.scheduled_since_ms < deadline_ms
                 if not watched and past_the_data(day, outcome):
                     return f"{lacks} (the data ends before this day; load it, or pass --use-fallbacks)"
+                # The rest of the newest day may be in the operator's next file, or the feed's next message.
+                if scheduled and not watched and self._beyond_the_prices(day.date + ONE_DAY):
+                    return (
+                        f"{lacks} (its deadline passed while no closer ran; load it, or run `tickdex close`)"
+                    )
             elif (
                 not request.through
                 and request.now_ms > deadline_ms + _RECENT_MS

@@ -58,12 +58,16 @@ class Calculation:
         return Day(definition, on, self.data, self.conventions, self.history.latest, self.open)
 
     def next_day(self, index: str, after: date | None) -> date:
-        """The index day that follows `after`, or the start date."""
+        """The index day that follows `after`, or the start date.
+
+        Where the calendar runs out it is the day after its end, on which this index alone fails.
+        """
         if after is None:
             return self.indices.versions[index][0].start
         while True:
             after += ONE_DAY
-            if after in self.conventions.calendar(self.indices.on(index, after).calendar):
+            calendar = self.conventions.calendar(self.indices.on(index, after).calendar)
+            if not calendar.first <= after <= calendar.last or after in calendar:
                 return after
 
     def days(self, done: Mapping[str, date | None], through: date) -> Iterator[tuple[date, str]]:
@@ -102,6 +106,7 @@ class Calculation:
             if previous is None:
                 outcome = self._start(day)
             else:
+                day.calendar.check(day.date)
                 _check_not_disrupted(day)
                 outcome = method.close(day, previous)
                 self._check(day, outcome.level, previous)

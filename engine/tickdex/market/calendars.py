@@ -25,7 +25,7 @@ class Calendar:
     hours_ms: Mapping[date, tuple[int, int]] = field(default_factory=dict)
 
     def __contains__(self, day: date) -> bool:
-        self._check(day)
+        self.check(day)
         return day in self._set
 
     def is_full_day(self, day: date) -> bool:
@@ -33,7 +33,7 @@ class Calendar:
 
     def shift(self, day: date, count: int) -> date:
         """The `count`th day after `day`, or before it if negative. With 0, `day` or else the next one."""
-        self._check(day)
+        self.check(day)
         row = bisect_right(self.days, day) + count - 1 if count > 0 else bisect_left(self.days, day) + count
         if not 0 <= row < len(self.days):
             raise self._outside(f"{count:+} days from {day}")
@@ -41,15 +41,15 @@ class Calendar:
 
     def between(self, first: date, last: date) -> Sequence[date]:
         """Both ends included."""
-        self._check(first)
-        self._check(last)
+        self.check(first)
+        self.check(last)
         return self.days[bisect_left(self.days, first) : bisect_right(self.days, last)]
 
     @cached_property
     def _set(self) -> frozenset[date]:
         return frozenset(self.days)
 
-    def _check(self, day: date) -> None:
+    def check(self, day: date) -> None:
         if not self.first <= day <= self.last:
             raise self._outside(str(day))
 
