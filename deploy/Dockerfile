@@ -1,11 +1,11 @@
 # Build from the repository's root: docker build -f deploy/Dockerfile -t tickdex .
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
-COPY pyproject.toml README.md LICENSE ./
+COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY engine engine
 COPY adapters adapters
 COPY config config
-RUN python -m venv /opt/tickdex && /opt/tickdex/bin/pip install --no-cache-dir ".[postgres]"
+RUN python -m venv /opt/tickdex && /opt/tickdex/bin/pip install --no-cache-dir --constraint constraints.txt ".[postgres]"
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --create-home tickdex && install -d -o tickdex /workspace

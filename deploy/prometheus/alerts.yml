@@ -85,6 +85,12 @@ groups:
         annotations:
           summary: "A close used a fallback for missing {{ $labels.input }}. Load them and restate if it matters."
 
+      - alert: TickdexWritesLost
+        expr: sum by (book) (increase(tickdex_resynchronisations_total[30m])) > 0 or sum by (book) (tickdex_resynchronisations_total unless tickdex_resynchronisations_total offset 30m) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Redis lost writes of book {{ $labels.book }}. Subscribers were told of a gap."
+
       - alert: TickdexOutletDown
         expr: max by (outlet) (tickdex_outlet_up) == 0
         for: 1m

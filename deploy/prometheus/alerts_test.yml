@@ -146,6 +146,17 @@ tests:
 
   - interval: 15s
     input_series:
+      - {series: 'tickdex_resynchronisations_total{book="main",cause="lost_writes"}', values: 0x4 1x30}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: TickdexWritesLost}
+      - eval_time: 8m
+        alertname: TickdexWritesLost
+        exp_alerts:
+          - exp_labels: {severity: warning, book: "main"}
+            exp_annotations: {summary: "Redis lost writes of book main. Subscribers were told of a gap."}
+
+  - interval: 15s
+    input_series:
       - {series: 'tickdex_outlet_up{outlet="mqtt"}', values: 1x4 0x30}
     alert_rule_test:
       - {eval_time: 1m, alertname: TickdexOutletDown}

@@ -19,11 +19,11 @@ async def until(listener, last):
     """Without the repeats that QoS 1 allows."""
     found = {}
     async with asyncio.timeout(60):
-        async for message in listener.messages:
+        while last not in found:
+            message = await anext(listener.messages)
             assert message.topic.value == "indices/PAIR"
             found.setdefault((each := orjson.loads(message.payload))["seq"], each)
-            if each["seq"] == last:
-                return list(found.values())
+    return list(found.values())
 
 
 async def retained(broker):

@@ -91,7 +91,7 @@ def test_a_desk_watches_levels_through_a_restart_and_an_operator_closes_and_rest
         page.keyboard.press("Escape")
         page.get_by_role("link", name="PAIR").click()
         expect(page.locator(".headline")).to_contain_text(re.compile("Closed.*1,050.00"))
-        page.get_by_role("button", name=str(TODAY)).click()
+        page.get_by_role("button", name=str(TODAY), exact=True).click()
         expect(box.get_by_role("row", name="1040.00")).to_contain_text("alice")
         expect(box).to_contain_text(MARKUP)
         shows_markup_as_text(page)

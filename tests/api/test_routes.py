@@ -10,7 +10,8 @@ import pytest
 from websockets.sync.client import connect
 
 from tests.support.commands import eventually
-from tests.support.served import add_confidential, served
+from tests.support.redis_servers import Server
+from tests.support.served import add_confidential, level, publish, served
 from tests.support.workspaces import START, TODAY, pair_workspace
 from tickdex.api.server import prepare
 from tickdex.errors import TickdexError
@@ -88,10 +89,24 @@ def test_a_day_from_its_ticks_to_its_restated_close(tmp_path):
         assert running.token not in running.process.log.read_text()
 
 
-def test_an_index_is_not_live_without_a_calculator_and_shows_its_last_close(tmp_path):
-    with served(tmp_path, roles="closer,api") as running:
+def test_the_board_says_so_and_shows_the_last_close_without_a_calculator_or_without_redis(tmp_path):
+    with (
+        Server(tmp_path) as redis,
+        served(tmp_path / "workspace", "closer,api", settings=f'redis = "{redis.url}"') as running,
+        connect(running.ws) as socket,
+    ):
         running.shows(status="waiting", reason="no calculator runs book main", level=1000, kind="close")
         assert 'tickdex_book_owned{book="main"} 0.0' in running.http.get("/metrics").text
+
+        redis.stop()
+        running.shows(status="waiting", reason="Redis cannot be reached", level=1000)
+        assert running.get("indices/PAIR/holdings").is_success
+        assert (
+            running.http.get("/readyz").status_code == running.get("feeds", running.token).status_code == 503
+        )
+        redis.start()
+        publish(redis.admin, [level("PAIR", 7)])
+        assert orjson.loads(socket.recv(30)) == level("PAIR", 7)
 
 
 def test_a_confidential_index_and_one_on_it_give_away_only_their_levels(tmp_path):
@@ -109,7 +124,8 @@ def test_a_confidential_index_and_one_on_it_give_away_only_their_levels(tmp_path
 
         corrected = {}
         while len(corrected) < 2:
-            assert "HUSH" not in (frame := socket.recv(30))
+            frame = socket.recv(30)
+            assert "HUSH" not in frame
             if (message := orjson.loads(frame))["kind"] == "correction":
                 corrected[message["index"]] = message["level"]
         assert corrected == {"SECRET": 1100, "ONTOP": 1100}

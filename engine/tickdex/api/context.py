@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import metadata
 from typing import Annotated, TypeVar
 
@@ -35,6 +35,7 @@ class Context:
     readers: Executor
     operators: Executor
     streams: int = 0
+    surveying: asyncio.Lock = field(default_factory=asyncio.Lock)
     version: str = metadata.version("tickdex")
 
     async def read(self, work: Callable[[Standing], T]) -> T:

@@ -148,8 +148,11 @@ async def release(context: Shared, operator: Operator, order: shapes.ReleaseOrde
 async def standing(context: Shared, _: Operator) -> Response:
     """What each index's next close lacks, and which closes need restating. It calculates, so ask sparingly."""
     workspace = context.workspace
-    live = await look(context.client, workspace.settings) if context.overview.redis_up else None
-    return answer(await context.act(lambda standing: status.status(standing, workspace.clock.now_ms(), live)))
+    async with context.surveying:  # One at a time, which leaves a thread for a close.
+        live = await look(context.client, workspace.settings) if context.overview.redis_up else None
+        return answer(
+            await context.act(lambda standing: status.status(standing, workspace.clock.now_ms(), live))
+        )
 
 
 @router.get("/feeds", response_model=shapes.Feeds)

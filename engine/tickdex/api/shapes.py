@@ -3,9 +3,7 @@
 import datetime as dt
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, Field
-
-from tickdex.config import Config
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 
 def _plausible(day: dt.date) -> dt.date:
@@ -27,7 +25,12 @@ class Problem(BaseModel):
     detail: str = Field(description="One line with the cause and the remedy.")
 
 
-class CloseOrder(Config):
+class _Order(BaseModel):
+    # A misspelt `dry_run` must not publish anything.
+    model_config = ConfigDict(extra="forbid")
+
+
+class CloseOrder(_Order):
     indices: list[Name] = Field(default=[], max_length=1000, description="Default: all.")
     index: Name | None = Field(default=None, description="The same as `indices` with one id.")
     date: Day | None = Field(default=None, description="The last day to close. Default: all that have ended.")
@@ -37,21 +40,21 @@ class CloseOrder(Config):
     confirm: bool = Field(default=False, description="Accept a move beyond the tolerance.")
 
 
-class RestateOrder(Config):
+class RestateOrder(_Order):
     index: Name
     first: Day = Field(alias="from")
     reason: Reason
     dry_run: bool = False
 
 
-class DisruptOrder(Config):
+class DisruptOrder(_Order):
     index: Name
     date: Day
     reason: Reason
     dry_run: bool = False
 
 
-class ReleaseOrder(Config):
+class ReleaseOrder(_Order):
     symbols: list[Name] = Field(min_length=1, max_length=1000)
     reason: Reason | None = None
 

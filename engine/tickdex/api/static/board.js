@@ -49,7 +49,11 @@ export function boardPage(main, signal) {
 
   function list() {
     const [rows, terms] = [[...market.rows.values()], view.search.toLowerCase().split(/\s+/)];
-    widest = Math.min(4, rows.reduce((most, row) => Math.max(most, row.decimals), 0));
+    const most = (measure) => rows.reduce((found, row) => Math.max(found, measure(row)), 0);
+    const decimals = most((row) => row.decimals);
+    widest = Math.min(4, decimals);
+    grid.style.setProperty("--id", Math.min(24, Math.max(5, most((row) => row.index.length))));
+    grid.style.setProperty("--level", number(most((row) => Math.abs(row.level)), decimals).length);
     const key = COLUMNS[view.column][2];
     const order = (a, b) => (a == null) - (b == null) || (a < b ? -1 : a > b ? 1 : 0) * (view.descending ? -1 : 1);
     listed = rows
@@ -138,7 +142,9 @@ function lineOf(index) {
   fill(level, figure, currency);
   fill(today, todaySvg);
   fill(month, monthSvg);
-  const onclick = (event) => event.target !== link && getSelection().isCollapsed && link.click();
+  function onclick(event) {
+    if (event.target !== link && getSelection().isCollapsed) link.click();
+  }
   const element = h("tr", { onclick, "data-index": index }, cells);
   let painted = {};
 

@@ -8,6 +8,8 @@ import { market } from "./market.js";
 import { signInForm, signOut } from "./sign-in.js";
 
 const MAX_ROWS = 50;
+// The server calculates every index to answer this.
+const STANDING_MS = 300_000;
 const TABLES = { prices: "close", fx: "FX fixing", rates: "rate" };
 
 export function operatorPage(main, signal) {
@@ -71,7 +73,7 @@ export function operatorPage(main, signal) {
   }
 
   async function fetchStanding() {
-    if (Date.now() - askedAt < 60_000) return;
+    if (Date.now() - askedAt < STANDING_MS) return;
     askedAt = Date.now();
     const found = await get("status").catch(() => null);
     if (found) standing = new Map(found.indices.map((each) => [each.index, each]));
