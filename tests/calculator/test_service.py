@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import time
 
 import orjson
 import pytest
@@ -76,6 +77,19 @@ async def test_a_slow_owner_that_nobody_replaced_carries_on(client):
     await tick(client, 10, AAA=51)
     await slow.step()
     assert await numbered(client) == [(1, 1010)]
+
+
+async def test_an_owner_deposed_for_a_long_step_asks_for_a_lease_that_covers_it(client, monkeypatch):
+    slow = await opened(client)
+    await tick(client, 10, AAA=51)
+    await lease_runs_out(client)
+    await started(client)
+    monkeypatch.setattr(slow.kernel, "apply", lambda *_: time.sleep(1))
+    with pytest.raises(Deposed):
+        await slow.step(snapshot=True)
+    await lease_runs_out(client)
+    await slow.take_over()
+    assert await client.pttl(key("main", "lease")) > 1500
 
 
 async def test_a_standby_follows_the_owner_and_takes_over_when_the_lease_ends(client):

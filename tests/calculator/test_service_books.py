@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from tests.support.engines import Engine, published, until
+from tickdex import health
 from tickdex.closer import courier
 from tickdex.closer.service import last_traded
 from tickdex.stream.log import LOG
@@ -22,6 +23,13 @@ async def engine(tmp_path, client, monkeypatch):
 async def twins(engine):
     messages = [each for book in ("main", "east") for each in await published(engine.client, book, "TWIN")]
     return sorted(messages, key=lambda each: each["seq"])
+
+
+async def started_in_east(engine):
+    roles = engine.calculator("east"), engine.closer(books=MOVED)
+    await engine.tick(AAA=51)
+    await engine.reaches(1010, "east", "TWIN")
+    return roles
 
 
 def assert_unbroken(messages):
@@ -58,10 +66,7 @@ async def test_a_new_book_knows_the_prices_that_the_log_no_longer_has(engine):
 
 async def test_a_book_that_is_removed_hands_over_its_indices_and_stops_holding_the_log(engine):
     engine.calculator(keep_minutes=0)
-    roles = engine.calculator("east"), engine.closer(books=MOVED)
-    await engine.tick(AAA=51)
-    await engine.reaches(1010, "east", "TWIN")
-    await engine.stop(*roles)
+    await engine.stop(*await started_in_east(engine))
     left_at = await engine.log.end()
     engine.closer()
     await engine.tick(AAA=52)
@@ -72,6 +77,15 @@ async def test_a_book_that_is_removed_hands_over_its_indices_and_stops_holding_t
         return not await engine.client.xrange(LOG, "-", left_at)
 
     await until(trimmed)
+
+
+async def test_a_closer_that_tends_an_abandoned_book_stays_ready(engine):
+    await engine.stop(*await started_in_east(engine))
+    await engine.client.flushall()
+    health.reset()
+    engine.calculator(), engine.closer()
+    await engine.reaches(1000, "main", "TWIN")
+    assert set(health.readiness().checks) == {"calculator main", "closer"}
 
 
 async def test_a_closer_with_outdated_settings_stands_down(engine, caplog):
@@ -100,10 +114,6 @@ async def test_an_index_that_moves_as_redis_is_wiped_reuses_no_seq(engine):
 
 
 async def test_last_trades_come_from_another_book_when_the_first_has_no_calculator(engine):
-    east = engine.calculator("east")
-    engine.closer(books=MOVED)
-    await engine.tick(AAA=51)
-    await engine.reaches(1010, "east", "TWIN")
-    await engine.stop(east)
+    await engine.stop(*await started_in_east(engine))
     await engine.client.xtrim(LOG, maxlen=0, approximate=False)
     assert (await last_traded(engine.client, "main"))["AAA"][0] == 51

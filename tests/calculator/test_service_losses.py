@@ -233,4 +233,3 @@ async def test_readiness_follows_the_server(engine, server):
     await until(lambda: checks_are(False))
     server.start()
     await until(lambda: checks_are(True))
-    health.reset()

@@ -8,6 +8,7 @@ import orjson
 import polars as pl
 
 from tests.support.workspaces import START, pair_definition, pair_workspace
+from tickdex import health
 from tickdex.calculator.service import Calculator
 from tickdex.closer.loading import load
 from tickdex.closer.service import Closer
@@ -39,6 +40,7 @@ class Engine(contextlib.AsyncExitStack):
     def __init__(self, folder, client):
         super().__init__()
         self.client = client
+        self.callback(health.reset)
         pair_workspace(folder, interval_ms=0)
         (folder / "TWIN.toml").write_text(pair_definition("TWIN", interval_ms=0))
         self.workspace = Workspace(folder)

@@ -56,6 +56,7 @@ class Calculator:
         self._part = f"calculator {book}"
         self._committed_at = self._snapshot_at = 0.0
         self._unsaved_ticks = self._pulse_ms = 0
+        self._lease_ms = LEASE_MS
         # In doubt, the kernel may be ahead of what was committed.
         self._in_doubt = self._log_broken = self._full = False
         self._advanced = asyncio.Event()
@@ -94,7 +95,7 @@ class Calculator:
         """Follows the owner, if there is one, until the lease is this process's."""
         kernel, edition, intact = None, "", False
         while True:
-            claim = await self._book.claim(self._claim.token)
+            claim = await self._book.claim(self._claim.token, self._lease_ms)
             if not claim.owned and not stand_by:
                 return False
             if reloaded := kernel is None or claim.edition != edition or not intact:
@@ -134,7 +135,7 @@ class Calculator:
         if block_ms and not entries and order(await self._log.end()) < order(kernel.position):
             self._log_broken = True
             raise Deposed("the log has lost its last entries")
-        self._in_doubt = True
+        self._in_doubt, began = True, time.monotonic()
         for entry in entries:
             if not kernel.follows(entry):
                 self._log_broken = True
@@ -144,6 +145,8 @@ class Calculator:
                 self._unsaved_ticks += len(entry.body)
                 self._meter.tick_at(entry.time_ms)
         now = time.monotonic()
+        # If these entries take longer than a lease, two calculators would depose each other over them for ever.
+        self._lease_ms = max(LEASE_MS, int(3000 * (now - began)))
         snapshot |= now - self._snapshot_at > SNAPSHOT_EVERY_S or self._full or self._log_broken
         snapshot |= self._unsaved_ticks * TICK_BYTES > self._limits.max_bytes // 8
         if output or snapshot or now - self._committed_at > POSITION_EVERY_S:
@@ -152,7 +155,7 @@ class Calculator:
             self._meter.committed(output, kernel.gate.counts)
             self.not_applied += kernel.gate.counts
             kernel.gate.counts.clear()
-        self._in_doubt = False
+        self._in_doubt, self._lease_ms = False, LEASE_MS
         if self._log_broken:
             raise Deposed(f"entries after {kernel.position} were trimmed from the log, lost or damaged")
         if kernel.next_pulse_ms() != self._pulse_ms:
@@ -171,7 +174,6 @@ class Calculator:
 
     async def _resynchronise(self, kernel: Kernel, claim: Claim, lost: bool) -> None:
         """Goes on from the end of the log, with the newest prices known. The closer sends the openings again."""
-        health.unready(self._part, "resynchronising")
         floor, remembered = await self._numbering.jump(kernel) if lost else 0, self.kernel.prices
         kernel.skip_to(await recovery.scout(self._client, self._book.name, rewind=True), floor)
         await recovery.gather_prices(self._client, kernel, remembered)
@@ -202,7 +204,7 @@ class Calculator:
             await keep(self._log, self._book, kernel.position, self._limits)
 
     async def _renew(self) -> None:
-        while (await self._book.claim(self._claim.token)).owned:
+        while (await self._book.claim(self._claim.token, self._lease_ms)).owned:
             await asyncio.sleep(LEASE_MS / 4000)
         raise Deposed("another calculator has taken over")
 

@@ -7,6 +7,7 @@ in the same way, and any number of closers can do this at once.
 import asyncio
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -29,7 +30,9 @@ log = logging.getLogger(__name__)
 # A book that has had no calculator for this long gives up its indices without one.
 ABANDONED_S = 3.0
 
-_INDICES_PER_ENTRY = 200
+# A calculator builds its matrix again after each entry, so they are few and large.
+_BYTES_PER_ENTRY = 8 * 2**20
+_LETTER_BYTES = 250
 
 
 @dataclass(frozen=True)
@@ -117,9 +120,11 @@ class Courier:
             for index in announced
             if index in arrivals or receipts[index]["opening"] != openings[index][1]
         }
-        indices = list(letters | stale)
-        for first in range(0, len(indices), _INDICES_PER_ENTRY):
-            some = indices[first : first + _INDICES_PER_ENTRY]
+        entries, size = defaultdict(list), 0
+        for index in letters | stale:
+            entries[size // min(_BYTES_PER_ENTRY, self._limits.max_bytes // 8)].append(index)
+            size += len(stale.get(index, b"")) + _LETTER_BYTES * len(letters.get(index, ()))
+        for some in entries.values():
             orders.append(
                 replace(
                     blank,

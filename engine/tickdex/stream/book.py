@@ -102,10 +102,10 @@ class Book:
         self._state, self._lease, self._levels = (key(name, each) for each in ("state", "lease", "levels"))
         self._receipts = key(name, "receipts")
 
-    async def claim(self, token: str) -> Claim:
+    async def claim(self, token: str, lease_ms: int = LEASE_MS) -> Claim:
         """Takes or renews the lease if it can."""
         owned, *names, ceiling = await scripts.CLAIM(
-            self._client, [self._state, self._lease], [token, LEASE_MS]
+            self._client, [self._state, self._lease], [token, lease_ms]
         )
         position, edition, history, server = (each.decode() for each in names)
         return Claim(token, bool(owned), position, edition, history, server, int(ceiling))
