@@ -34,6 +34,7 @@ class History:
     def __init__(self, stored: Callable[[str, date], Close[Any] | None] = lambda *_: None) -> None:
         self._stored = stored
         self._closes: dict[str, list[Close[Any]]] = defaultdict(list)
+        self._fetched: tuple[str, date, Close[Any] | None] = ("", date.min, None)
 
     def add(self, index: str, close: Close[Any]) -> None:
         self._closes[index].append(close)
@@ -41,7 +42,13 @@ class History:
     def latest(self, index: str, on: date) -> Close[Any] | None:
         closes = self._closes[index]
         row = bisect_right(closes, on, key=lambda close: close.date)
-        return closes[row - 1] if row else self._stored(index, on)
+        if row:
+            return closes[row - 1]
+        # Opening a day asks twice running for one close: as of that day, and as of its eve.
+        of, asked, close = self._fetched
+        if not (of == index and close and close.date <= on <= asked):
+            self._fetched = index, on, (close := self._stored(index, on))
+        return close
 
 
 @dataclass(frozen=True)

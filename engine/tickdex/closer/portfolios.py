@@ -1,9 +1,9 @@
 """Turns a rulebook's opening into what the calculator takes, by putting a time on every reference price."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, time
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def portfolio_of(
     """
     routes: dict[Route, int] = {}
     symbols: list[str] = []
-    rows: list[tuple[float, float, int, int, int]] = []
+    parts: list[tuple[Any, ...]] = [((),) * 5]
     pending: list[int] = []
     for legs in opening.legs:
         conversions = {
@@ -46,23 +46,19 @@ def portfolio_of(
         own = {each: _route(conversions[each], legs.fx_decimals, window.zone) for each in sorted(conversions)}
         numbers = {each: routes.setdefault(route, len(routes)) for each, route in own.items()}
         decimals = NO_ROUNDING if legs.price_decimals is None else legs.price_decimals
-        references = _references(day, legs, window.zone, now_ms, hindsight, pending)
-        for quantity, currency, (price, since_ms) in zip(
-            legs.quantities.tolist(), legs.currencies, references, strict=True
-        ):
-            rows.append(
-                (quantity * conversions[currency].units, price, since_ms, decimals, numbers[currency])
-            )
+        prices, since_ms = _references(day, legs, window.zone, now_ms, hindsight, pending)
+        units = np.array([conversions[each].units for each in legs.currencies])
+        route = [numbers[each] for each in legs.currencies]
+        parts.append((legs.quantities * units, prices, since_ms, np.full(len(prices), decimals), route))
         symbols += legs.symbols
-    if not np.isfinite([opening.cash, *(row[0] * row[1] for row in rows)]).all():
+    columns = list(zip(*parts, strict=True))
+    quantities, prices = (np.concatenate(column, dtype=np.float64) for column in columns[:2])
+    if not (np.isfinite(opening.cash) and np.isfinite(quantities * prices).all()):
         raise TickdexError("the opening holds a quantity or price that is not a number")
     opens_ms, closes_ms = window.bounds_ms(day.date)
 
-    def floats(column: int) -> Floats:
-        return np.array([row[column] for row in rows], np.float64)
-
     def ints(column: int) -> Ints:
-        return np.array([row[column] for row in rows], np.int64)
+        return np.concatenate([np.asarray(each, np.int64) for each in columns[column]])
 
     portfolio = Portfolio(
         date=day.date.isoformat(),
@@ -75,8 +71,8 @@ def portfolio_of(
         cash=float(opening.cash),
         floor=float(opening.floor) if np.isfinite(opening.floor) else None,
         symbols=symbols,
-        quantities=floats(0),
-        prices=floats(1),
+        quantities=quantities,
+        prices=prices,
         since_ms=ints(2),
         price_decimals=ints(3),
         route=ints(4),
@@ -87,32 +83,41 @@ def portfolio_of(
 
 def _references(
     day: Day, legs: Legs, zone: str, now_ms: int, hindsight: bool, pending: list[int]
-) -> Iterator[tuple[float, int]]:
+) -> tuple[Floats, list[int]]:
     """Each leg's price, and the time from which a trade replaces it."""
-    today = day.data.prices.latest(legs.symbols, day.date)
-    closed = (today.days == day_number(day.date)).tolist()
-    closes = round_all(today.values, legs.price_decimals).tolist()
-    adjusted = [False] * len(closed) if legs.adjusted is None else legs.adjusted.tolist()
-    for row, (symbol, price, dated) in enumerate(
-        zip(legs.symbols, legs.prices.tolist(), legs.days.tolist(), strict=True)
-    ):
+
+    def timing(symbol: str, closed: bool, dated: int, adjusted: bool) -> tuple[bool, int]:
+        """Whether today's close counts already, and from when a trade does."""
         if symbol == CASH:
-            yield price, 0
-            continue
+            return False, 0
         listing = listing_of(symbol, day.data, day.conventions)
-        if closed[row]:
+        if closed:
             closing_ms = _closing_ms(listing, day.date)
             if closing_ms is not None and closing_ms > now_ms:
                 pending.append(closing_ms)
             elif closing_ms is not None or not hindsight:
-                yield closes[row], _after_close_ms(listing, day.date, zone)
-                continue
+                return True, _after_close_ms(listing, day.date, zone)
         if dated == NO_DAY:
-            yield price, 0
-        elif adjusted[row]:
-            yield price, day_start_ms(listing, day_of(dated), zone)
-        else:
-            yield price, _after_close_ms(listing, day_of(dated), zone)
+            return False, 0
+        return False, (day_start_ms if adjusted else _after_close_ms)(listing, day_of(dated), zone)
+
+    today = day.data.prices.latest(legs.symbols, day.date)
+    closed = (today.days == day_number(day.date)).tolist()
+    adjusted = [False] * len(closed) if legs.adjusted is None else legs.adjusted.tolist()
+    # Thousands of legs have only a few timings between them, so one symbol answers for all that are like it.
+    venues = [_venue(day, symbol) for symbol in legs.symbols]
+    kinds = list(zip(venues, closed, legs.days.tolist(), adjusted, strict=True))
+    examples = dict(zip(kinds, legs.symbols, strict=True))
+    timings = {kind: timing(symbol, *kind[1:]) for kind, symbol in examples.items()}
+    found = [timings[kind] for kind in kinds]
+    closes = round_all(today.values, legs.price_decimals)
+    return np.where([counts for counts, _ in found], closes, legs.prices), [since_ms for _, since_ms in found]
+
+
+def _venue(day: Day, symbol: str) -> object:
+    """Equal only for symbols with the same listing."""
+    instrument = day.data.instruments.get(symbol)
+    return (instrument.exchange,) if instrument and not day.conventions.product_of(symbol) else symbol
 
 
 @lru_cache(4096)

@@ -14,6 +14,7 @@ import polars as pl
 from tickdex.errors import MissingDataError
 from tickdex.market.actions import KINDS, PAYOUT, Action
 from tickdex.market.currencies import Fixings
+from tickdex.market.names import names
 from tickdex.market.series import Series
 from tickdex.market.tables import TABLES, Tables
 
@@ -80,7 +81,7 @@ class MarketData:
         """The same tuple each time, since later lookups are cached on it."""
         found = self._currencies.get(symbols)
         if found is None:
-            found = self._currencies[symbols] = tuple(self.instrument(each).currency for each in symbols)
+            found = self._currencies[symbols] = names([self.instrument(each).currency for each in symbols])
         return found
 
     @cached_property
@@ -141,7 +142,7 @@ class MarketData:
         table = self.tables["composition"].sort("date", "symbol")
         grouped = table.group_by("index", "date", maintain_order=True).agg("symbol", "shares")
         for index, day, symbols, shares in grouped.iter_rows():
-            baskets[index].append(Composition(day, tuple(symbols), tuple(shares)))
+            baskets[index].append(Composition(day, names(symbols), tuple(shares)))
         return dict(baskets)
 
     def compositions_between(self, index: str, after: date, through: date) -> Sequence[Composition]:

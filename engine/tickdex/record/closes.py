@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from typing import Any
 
 import orjson
@@ -16,6 +17,7 @@ from tickdex.record.schema import changes, closes, parts
 
 # A field of a state that takes more bytes than this is stored once, however many closes share it.
 _LARGE = 1024
+_PART = sa.select(parts.c.content).where(parts.c.hash == sa.bindparam("name"))
 
 
 @dataclass(frozen=True)
@@ -67,8 +69,8 @@ def heads(connection: sa.Connection, after: int, through: int) -> dict[str, Head
 
 def latest(connection: sa.Connection, index: str, on: date, through: int) -> Row | None:
     """The last day with a level, on or before `on`."""
-    query = _in_force(index, through, closes).where(closes.c.date <= on, closes.c.level.is_not(None))
-    return next(iter(_rows(connection, query.order_by(closes.c.date.desc()).limit(1))), None)
+    found = connection.execute(_latest(), {"index": index, "on": on, "through": through}).mappings().first()
+    return Row(**found) if found else None
 
 
 def between(connection: sa.Connection, index: str, first: date, last: date, through: int) -> list[Row]:
@@ -152,9 +154,7 @@ def unpack(connection: sa.Connection, packed: str) -> Any:
 
 def part_named(connection: sa.Connection, name: str) -> bytes:
     try:
-        content = zlib.decompress(
-            connection.scalar(sa.select(parts.c.content).where(parts.c.hash == name)) or b""
-        )
+        content = zlib.decompress(connection.scalar(_PART, {"name": name}) or b"")
     except zlib.error:
         content = b""
     if hashlib.sha256(content).hexdigest() != name:
@@ -166,7 +166,15 @@ def _rows(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]]) -> list
     return [Row(**found) for found in connection.execute(query).mappings()]
 
 
-def _in_force(index: str, through: int, *columns: Any) -> sa.Select[*tuple[Any, ...]]:
+@cache
+def _latest() -> sa.Select[*tuple[Any, ...]]:
+    """Built once: it is asked for every index, and building it takes longer than running it."""
+    query = _in_force(sa.bindparam("index"), sa.bindparam("through"), closes)
+    query = query.where(closes.c.date <= sa.bindparam("on"), closes.c.level.is_not(None))
+    return query.order_by(closes.c.date.desc()).limit(1)
+
+
+def _in_force(index: object, through: object, *columns: Any) -> sa.Select[*tuple[Any, ...]]:
     newer = closes.alias()
     replaced = sa.exists().where(
         newer.c["index"] == closes.c["index"],

@@ -11,6 +11,7 @@ import numpy as np
 
 from tickdex.market.actions import OFFERS, REMOVALS, Action
 from tickdex.market.arrays import Floats
+from tickdex.market.names import names
 from tickdex.market.times import ONE_DAY
 from tickdex.rulebooks.stock_market import StockMarket
 
@@ -19,6 +20,9 @@ from tickdex.rulebooks.stock_market import StockMarket
 class Basket:
     symbols: tuple[str, ...]
     shares: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "symbols", names(self.symbols))
 
     @classmethod
     def of(cls, holdings: Iterable[tuple[str, float]]) -> Self:
