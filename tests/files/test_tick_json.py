@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tickdex.files import tick_scan
 from tickdex.files.tick_json import MAX_PAYLOAD_BYTES, decode
 from tickdex.files.tick_scan import scan
 from tickdex.files.tick_times import texts_ns
@@ -156,3 +157,10 @@ def test_a_long_key_that_later_ticks_lack_does_not_lead_the_scanner_past_the_end
     first = {"symbol": "A", "price": 1, "k" * 200: 1}
     decoded = decode([json.dumps([first] * 300 + [json.loads(GOOD)]).encode()], NOW)
     assert (len(decoded.ticks), decoded.rejected) == (301, ())
+
+
+def test_long_symbols_that_the_scanner_cannot_tell_apart_are_left_to_the_parser(monkeypatch):
+    monkeypatch.setattr(tick_scan, "_MIXER", 0)
+    ticks = [{"symbol": "AAAAAAAA.L", "price": 1}, {"symbol": "BBBBBBBB.L", "price": 2}] * 1000
+    decoded = decode([json.dumps(ticks).encode()], NOW)
+    assert decoded.ticks.rows() == [("AAAAAAAA.L", 1, NOW), ("BBBBBBBB.L", 2, NOW)] * 1000

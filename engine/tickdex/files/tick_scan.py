@@ -11,6 +11,7 @@ stretches proves the structure. Whatever departs from the template gives None, a
 
 import re
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -22,6 +23,7 @@ from tickdex.market.arrays import Floats, Ints
 from tickdex.market.ticks import Ticks
 
 _WIDEST = 40
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 _FIELD = re.compile(rb'"(\w+)": ?(?:"([^",{}]+)"|([-+.0-9eE]+))')
 _OBJECT = re.compile(rb"\{%s(?:, ?%s)+\}" % (_FIELD.pattern, _FIELD.pattern))
 _NOT_IN_SYMBOL = re.compile(r'["{}\x01-\x1f]')
@@ -102,11 +104,17 @@ def _padded(text: bytes, starts: Ints, lengths: Ints, width: int) -> NDArray[np.
 
 
 def _symbols(text: bytes, starts: Ints, lengths: Ints) -> tuple[list[str], Ints] | None:
-    width = max(8, int(lengths.max()))
-    keys = _padded(text, starts, lengths, width).view(np.uint64 if width == 8 else f"S{width}").ravel()
-    distinct, codes = np.unique(keys, return_inverse=True)
+    width = -(-int(lengths.max()) // 8) * 8
+    words = _padded(text, starts, lengths, width).view(np.uint64)
+    # Numbers sort far quicker than text. Should two long symbols mix to one number, the parser takes over.
+    mixed, codes = np.unique(reduce(lambda high, low: high * _MIXER + low, words.T), return_inverse=True)
+    example = np.empty(len(mixed), np.int64)
+    example[codes] = np.arange(len(codes))
+    distinct = words.take(example, 0)
+    if width > 8 and (distinct.take(codes, 0) != words).any():
+        return None
     try:
-        names = b",".join(distinct.view(f"S{width}").tolist()).decode()
+        names = b",".join(distinct.view(f"S{width}").ravel().tolist()).decode()
     except UnicodeDecodeError:
         return None
     return None if _NOT_IN_SYMBOL.search(names) else (names.split(","), codes)

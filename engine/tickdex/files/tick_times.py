@@ -69,20 +69,21 @@ def epochs_ns(numbers: Ints | Floats) -> Ints:
 
 def texts_ns(texts: Sequence[str], zone: str | None = None) -> Ints:
     """`time_ns` for a column of text, at once for those of one length where they share a shape."""
-    times = np.empty(len(texts), np.int64)
-    rest: Sequence[int] = range(len(texts))
-    if len(texts) > _FEW:
-        if (alike := _alike_ns(texts)) is not None:
-            return alike
-        # Many writers leave out a fraction of zero, or its trailing zeros.
-        lengths = np.fromiter(map(len, texts), np.int64, len(texts))
-        rest = []
-        for length in np.unique(lengths).tolist():
-            rows = np.flatnonzero(lengths == length).tolist()
-            if (alike := _alike_ns([texts[row] for row in rows])) is None:
-                rest += rows
-            else:
-                times[rows] = alike
+    # A live batch spans a few milliseconds, and so has few distinct times however many ticks it holds.
+    if len(set(texts[: 4 * _FEW])) <= _FEW and len(distinct := set(texts)) <= _FEW:
+        known = {text: _text_ns(text.strip(), zone) for text in distinct}
+        return np.fromiter(map(known.__getitem__, texts), np.int64, len(texts))
+    if (alike := _alike_ns(texts)) is not None:
+        return alike
+    # Many writers leave out a fraction of zero, or its trailing zeros.
+    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    times, rest = np.empty(len(texts), np.int64), []
+    for length in np.unique(lengths).tolist():
+        rows = np.flatnonzero(lengths == length).tolist()
+        if (alike := _alike_ns([texts[row] for row in rows])) is None:
+            rest += rows
+        else:
+            times[rows] = alike
     for row in rest:
         times[row] = _text_ns(texts[row].strip(), zone)
     return times
