@@ -81,19 +81,19 @@ class Rates:
 
     def at(self, frames: Frames) -> Frames:
         """A row per route: its rate, the time of its oldest step, and whether a step is held."""
-        forward_ns, backward_ns = frames.times_ns[self._forward], frames.times_ns[self._backward]
-        forward = forward_ns >= backward_ns
-        quoted = np.where(forward, frames.prices[self._forward], frames.prices[self._backward])
+        ahead, back = frames.take(self._forward), frames.take(self._backward)
+        forward = ahead.times_ns >= back.times_ns
+        quoted = np.where(forward, ahead.prices, back.prices)
         if self._scale is not None:
             quoted = round_to_scale(quoted, self._scale)
-        ticked_ns = np.maximum(forward_ns, backward_ns)
+        ticked_ns = np.maximum(ahead.times_ns, back.times_ns)
         live = (ticked_ns >= self._since_ns) & (quoted > 0)
         rates = np.where(live, quoted, self._fixing)
         np.divide(1, rates, out=rates, where=live & ~forward)
         times_ns = np.where(live, ticked_ns, self._fixing_ns)
-        held = frames.held[self._forward] | frames.held[self._backward]
+        held = ahead.held | back.held
 
-        way_ns = np.minimum(times_ns[self._ways[0]], times_ns[self._ways[1]])
+        way_ns = np.minimum(*times_ns.take(self._ways, 0))
         best = (way_ns - self._handicap).argmax(axis=1)
         first, second = self._ways[:, self._routes, best]
         moments = np.arange(best.shape[1])

@@ -60,20 +60,21 @@ class Gate:
 
     def admit(self, ticks: Ticks) -> tuple[Trades, Bools]:
         """The ticks that count, and which rows those are."""
-        numbers = self._prices.numbers(ticks.symbols)[ticks.codes]
+        numbers = self._prices.numbers(ticks.symbols).take(ticks.codes)
         self._prepare()
         trades = Trades(numbers, ticks.prices, ticks.times_ns, np.zeros(len(ticks), np.bool_))
         keep = self._in_session(trades)
-        doubtful = self._doubtful(trades)
+        standing_ns = self._prices.time_ns.take(numbers)
+        doubtful = self._doubtful(trades, standing_ns)
         if doubtful is not None:
             trades = replace(trades, prices=trades.prices.copy(), times_ns=trades.times_ns.copy())
             rows = np.flatnonzero(doubtful & keep)
             keep &= ~doubtful
         offered = int(np.count_nonzero(keep))
         if offered == len(trades):
-            keep = self._in_order(trades)
+            keep = _in_order(trades, standing_ns)
         else:
-            keep[keep] = self._in_order(trades[keep])
+            keep[keep] = _in_order(trades[keep], standing_ns[keep])
         self.counts["old"] += offered - int(np.count_nonzero(keep))
         if doubtful is not None:
             keep[self._judge(trades, rows)] = True
@@ -139,31 +140,18 @@ class Gate:
             self.counts["outside_session"] += len(keep) - int(np.count_nonzero(keep))
         return keep
 
-    def _in_order(self, trades: Trades) -> Bools:
-        """Of ticks with one time, as trades often have, the last to arrive wins."""
-        times = trades.times_ns
-        keep: Bools = times >= self._prices.time_ns[trades.numbers]
-        if (times[1:] < times[:-1]).any():
-            rank = np.empty(len(times), np.int64)
-            rank[np.argsort(times, kind="stable")] = np.arange(len(times))
-            by_symbol = _stable_order(trades.numbers)
-            keys = (trades.numbers * len(times) + rank)[by_symbol]
-            keep[by_symbol[keys < np.maximum.accumulate(keys)]] = False
-        return keep
-
-    def _doubtful(self, trades: Trades) -> Bools | None:
+    def _doubtful(self, trades: Trades, standing_ns: Ints) -> Bools | None:
         """The rows of every symbol that is held or might jump in this batch. Nearly always there are none."""
         prices, numbers = self._prices, trades.numbers
-        anchors = prices.price[numbers]
-        calm = self._calm[numbers]
-        unreplaced = prices.time_ns[numbers] < self._since_ns[numbers]
+        anchors, calm = prices.price.take(numbers), self._calm.take(numbers)
+        unreplaced = standing_ns < self._since_ns.take(numbers)
         if np.isnan(anchors).any():
             some = np.empty(len(prices.price))
             some[numbers] = trades.prices
-            anchors = np.where(np.isnan(anchors), some[numbers], anchors)
+            anchors = np.where(np.isnan(anchors), some.take(numbers), anchors)
         odd = np.abs(trades.prices - anchors) > calm * anchors
         if unreplaced.any():
-            references = self._reference[numbers]
+            references = self._reference.take(numbers)
             odd |= unreplaced & (np.abs(trades.prices - references) > calm * references)
         if self.holds:
             odd |= prices.held[numbers]
@@ -212,6 +200,19 @@ class Gate:
             del self.holds[symbol]
             self.holds_changed = True
         return False
+
+
+def _in_order(trades: Trades, standing_ns: Ints) -> Bools:
+    """Of ticks with one time, as trades often have, the last to arrive wins."""
+    times = trades.times_ns
+    keep: Bools = times >= standing_ns
+    if (times[1:] < times[:-1]).any():
+        rank = np.empty(len(times), np.int64)
+        rank[np.argsort(times, kind="stable")] = np.arange(len(times))
+        by_symbol = _stable_order(trades.numbers)
+        keys = (trades.numbers * len(times) + rank)[by_symbol]
+        keep[by_symbol[keys < np.maximum.accumulate(keys)]] = False
+    return keep
 
 
 def _jumps(standing: float, price: float, limit: float) -> bool:

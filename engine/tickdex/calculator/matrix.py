@@ -97,20 +97,17 @@ class Matrix:
 
     def value(self, frames: Frames) -> Valuation:
         """The levels are rounded as published."""
-        times_ns, trades, held = (
-            frames.times_ns[self._symbol],
-            frames.prices[self._symbol],
-            frames.held[self._symbol],
-        )
+        own = frames.take(self._symbol)
+        trades, times_ns, held = own.prices, own.times_ns, own.held
         if self._price_scale is not None:
             trades = round_to_scale(trades, self._price_scale)
         values = np.where(times_ns >= self._since_ns, trades, self._reference)
         times_ns = np.maximum(times_ns, self._since_ns)
         if self._rates:
-            rates = self._rates.at(frames)
-            values *= rates.prices[self._route]
-            times_ns = np.minimum(times_ns, rates.times_ns[self._route])
-            held |= rates.held[self._route]
+            rates = self._rates.at(frames).take(self._route)
+            values *= rates.prices
+            times_ns = np.minimum(times_ns, rates.times_ns)
+            held |= rates.held
 
         sums, drift = self._values.of(values)
         if drift is not None:

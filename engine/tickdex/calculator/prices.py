@@ -41,6 +41,10 @@ class Frames:
     times_ns: Ints
     held: Bools
 
+    def take(self, rows: Ints) -> "Frames":
+        """With few moments, `take` is several times quicker than indexing."""
+        return Frames(self.prices.take(rows, 0), self.times_ns.take(rows, 0), self.held.take(rows, 0))
+
 
 class Prices:
     """Symbols that no index holds are kept too, since one may join tomorrow at its last trade."""
@@ -70,15 +74,23 @@ class Prices:
         self.held[trades.numbers] = trades.held
 
     def frames(self, watched: Ints, trades: Trades, counts: Ints) -> Frames:
-        """The `watched` symbols as they would be after each of the rising `counts` of `trades`."""
-        now = Frames(self.price[watched, None], self.time_ns[watched, None], self.held[watched, None])
+        """The sorted `watched` symbols as they would be after each of the rising `counts` of `trades`."""
+        now = Frames(self.price[:, None], self.time_ns[:, None], self.held[:, None]).take(watched)
         if counts[-1] == 0:
+            return now
+        trades = trades[: counts[-1]]
+        if len(counts) == 1:
+            rows = watched.searchsorted(trades.numbers)
+            if not (seen := watched.take(rows, mode="clip") == trades.numbers).all():
+                rows, trades = rows[seen], trades[seen]
+            now.prices[rows, 0], now.times_ns[rows, 0] = trades.prices, trades.times_ns
+            now.held[rows, 0] = trades.held
             return now
         row_of = np.full(len(self.price), len(watched))
         row_of[watched] = np.arange(len(watched))
-        ticks = np.arange(counts[-1])
+        ticks = np.arange(len(trades))
         latest = np.full((len(watched) + 1, len(counts)), -1)
-        latest[row_of[trades.numbers[: counts[-1]]], np.searchsorted(counts, ticks, side="right")] = ticks
+        latest[row_of[trades.numbers], np.searchsorted(counts, ticks, side="right")] = ticks
         latest = np.maximum.accumulate(latest[:-1], axis=1)
         traded = latest >= 0
         return Frames(
