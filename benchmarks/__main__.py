@@ -21,6 +21,7 @@ NAMES = (
     "scaling",
     "startup",
     "mqtt",
+    "fan_out",
     "recovery",
 )
 VERDICTS = {True: "met", False: "MISSED", None: ""}

@@ -8,7 +8,7 @@ import uvloop
 from benchmarks import rig
 from benchmarks.figures import Figure, at_least, check_same, medians, peer, rate, timed
 from benchmarks.loads import BEGINS_MS, Load, batches, clock_at, tape, usual_load
-from benchmarks.sums import Publisher, Sums
+from benchmarks.sums import Publisher, RunningSums, Sums
 from tickdex.calculator.service import Calculator
 from tickdex.market.ticks import Ticks
 from tickdex.market.times import NS_PER_MS
@@ -18,34 +18,37 @@ from tickdex.stream.log import Log
 
 PER_ENTRY = 1000
 INTERVAL_MS = 100
+STYLES = {"sum on each tick": RunningSums, "sum once an interval": Sums}
 
 Published = dict[tuple[int, str], float]
 
 
-def measure(count: int = 3_000_000, rounds: int = 5) -> Iterator[Figure]:
+def measure(count: int = 1_000_000, rounds: int = 5) -> Iterator[Figure]:
     peers = {name: peer(f"{name}_sums") for name in ("csp", "bytewax")}
     load = usual_load()
     ticks = tape(load.references, count)
     expected = expected_levels(load, ticks)
     received = [(_received_ms(batch), batch.rows()) for batch in batches(ticks, PER_ENTRY)]
 
-    def theirs(name: str) -> float:
+    def theirs(name: str, sums: type[Sums]) -> float:
         publisher = Publisher()
-        run = peers[name].prepare(received, Sums(load), publisher, BEGINS_MS, _ends_ms(ticks), INTERVAL_MS)
+        run = peers[name].prepare(received, sums(load), publisher, BEGINS_MS, _ends_ms(ticks), INTERVAL_MS)
         with timed() as watch:
             run()
         check_same(name, publisher.published, expected)
         return watch.seconds
 
-    sides = {name: partial(theirs, name) for name in peers}
+    sides = {f"{name} {style}": partial(theirs, name, STYLES[style]) for name in peers for style in STYLES}
     seconds = medians(sides | {"ours": partial(drain, load, ticks, expected)}, rounds)
-    detail = ", ".join(f"{name} {rate(count / seconds[name])}" for name in peers)
-    ratio = min(seconds[name] for name in peers) / seconds["ours"]
-    yield at_least(
-        "Calculator, against the faster peer", ratio, 5, f"{rate(count / seconds['ours'])}; {detail}"
-    )
+    yield Figure("Calculator, from Redis to published levels", rate(count / seconds["ours"]))
+    for style in STYLES:
+        each = {name: seconds[f"{name} {style}"] for name in peers}
+        detail = ", ".join(f"{name} {rate(count / each[name])}" for name in peers)
+        yield at_least(
+            f"Calculator, against peers that {style}", min(each.values()) / seconds["ours"], 5, detail
+        )
 
-    few = ticks[: count // 5]
+    few = ticks[: count // 2]
     small = medians({"ours": partial(drain, load, few, expected_levels(load, few, 100), 100)}, rounds)
     yield Figure("Calculator, with 100 ticks to a log entry", rate(len(few) / small["ours"]))
 

@@ -4,7 +4,7 @@ The peers run it, and the other benchmarks check the calculator's levels against
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
@@ -12,6 +12,10 @@ import orjson
 from scipy.sparse import csr_array
 
 from benchmarks.loads import Load
+from tickdex.market.arrays import Floats
+
+# An index's number, a symbol, its quantity, and the places of the two factors that convert it.
+Leg = tuple[int, str, float, list[int]]
 
 
 class Sums:
@@ -19,43 +23,84 @@ class Sums:
 
     def __init__(self, load: Load) -> None:
         self.prices = dict(load.references)
-        self.times = dict.fromkeys(load.references, 0)
+        self._times = dict.fromkeys(load.references, 0)
         self._limit = load.guards.jump_limit
         self._indices = list(load.portfolios)
         # The last place holds 1, for cash and for a step that a conversion does not need.
-        places = {symbol: place for place, symbol in enumerate(self.prices)} | {"": len(self.prices)}
-        columns: dict[tuple[int, ...], int] = {}
-        cells = []
-        for row, each in enumerate(load.portfolios.values()):
-            routes = [_conversion(route.steps, places) for route in each.routes]
-            for symbol, quantity, route in zip(
-                each.symbols, each.quantities.tolist(), each.route.tolist(), strict=True
-            ):
-                cells.append(
-                    (quantity, row, columns.setdefault((places[symbol], *routes[route]), len(columns)))
-                )
-        quantities, rows, numbers = zip(*cells, strict=True)
-        self._matrix = csr_array((quantities, (rows, numbers)), shape=(len(self._indices), len(columns)))
-        self._factors = np.array(list(columns)).T
+        self._places = {symbol: place for place, symbol in enumerate([*self.prices, ""])}
         portfolios = load.portfolios.values()
         self._cash = np.array([each.cash for each in portfolios])
         self._floor = np.array([-math.inf if each.floor is None else each.floor for each in portfolios])
         self._scale = np.array([10.0**each.decimals for each in portfolios])
+        self._arrange(
+            (row, symbol, quantity, routes[route])
+            for row, each in enumerate(portfolios)
+            for routes in [[_conversion(route.steps, self._places) for route in each.routes]]
+            for symbol, quantity, route in zip(
+                each.symbols, each.quantities.tolist(), each.route.tolist(), strict=True
+            )
+        )
 
-    def take(self, ticks: list[tuple[str, float, int]]) -> None:
+    def take(self, ticks: Iterable[tuple[str, float, int]]) -> None:
         """Like the calculator, it ignores an older tick and a jump."""
-        prices, times, limit = self.prices, self.times, self._limit
+        prices, times, limit = self.prices, self._times, self._limit
         for symbol, price, time in ticks:
             if time >= times[symbol] and abs(price / prices[symbol] - 1) <= limit:
                 prices[symbol], times[symbol] = price, time
 
     def levels(self) -> dict[str, float]:
         prices = np.append(np.fromiter(self.prices.values(), np.float64, len(self.prices)), 1.0)
-        values = np.concatenate([prices, 1 / prices])[self._factors].prod(axis=0)
-        levels = np.maximum(self._floor, self._cash + self._matrix @ values)
+        factors = np.concatenate([prices, 1 / prices])[np.asarray(self._factors)].prod(axis=0)
+        levels = np.maximum(self._floor, self._cash + self._worth(factors))
         return dict(
             zip(self._indices, (np.floor(levels * self._scale + 0.5) / self._scale).tolist(), strict=True)
         )
+
+    def _arrange(self, legs: Iterable[Leg]) -> None:
+        columns: dict[tuple[int, ...], int] = {}
+        cells = [
+            (quantity, row, columns.setdefault((self._places[symbol], *conversion), len(columns)))
+            for row, symbol, quantity, conversion in legs
+        ]
+        quantities, rows, numbers = zip(*cells, strict=True)
+        self._matrix = csr_array((quantities, (rows, numbers)), shape=(len(self._indices), len(columns)))
+        self._factors = np.array(list(columns)).T
+
+    def _worth(self, factors: Floats) -> Floats:
+        return self._matrix @ factors
+
+
+class RunningSums(Sums):
+    """Each tick moves a running total, by currency, of every index that holds its symbol."""
+
+    def take(self, ticks: Iterable[tuple[str, float, int]]) -> None:
+        prices, times, limit, totals, holders = (
+            self.prices,
+            self._times,
+            self._limit,
+            self._totals,
+            self._holders,
+        )
+        for symbol, price, time in ticks:
+            if time >= times[symbol] and abs(price / prices[symbol] - 1) <= limit:
+                move = price - prices[symbol]
+                for total, quantity in holders[symbol]:
+                    totals[total] += quantity * move
+                prices[symbol], times[symbol] = price, time
+
+    def _arrange(self, legs: Iterable[Leg]) -> None:
+        numbers: dict[tuple[int, ...], int] = {}
+        self._holders: dict[str, list[tuple[int, float]]] = {symbol: [] for symbol in self._places}
+        for row, symbol, quantity, conversion in legs:
+            self._holders[symbol].append((numbers.setdefault((row, *conversion), len(numbers)), quantity))
+        self._totals = [0.0] * len(numbers)
+        for symbol, holders in self._holders.items():
+            for total, quantity in holders:
+                self._totals[total] += quantity * self.prices.get(symbol, 1.0)
+        self._rows, *self._factors = np.array(list(numbers)).T
+
+    def _worth(self, factors: Floats) -> Floats:
+        return np.bincount(self._rows, factors * self._totals)
 
 
 def _conversion(steps, places: dict[str, int]) -> list[int]:

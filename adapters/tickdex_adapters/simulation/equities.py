@@ -157,7 +157,7 @@ class _Market:
         self.places, ranks = np.arange(stocks) % len(self.markets), np.arange(stocks) // len(self.markets)
         self.seats = np.array([self._list(place) for place in self.places.tolist()])
         self.listed = np.ones(stocks, np.bool_)
-        self.prices = np.array([self.markets[place][3] for place in self.places]) * random.uniform(
+        self.prices = np.array([self.markets[place][3] for place in self.places.tolist()]) * random.uniform(
             0.5, 2, stocks
         )
         self.drifts, self.market_move = np.zeros(stocks), 0.0
@@ -235,7 +235,7 @@ class _Market:
             {
                 "date": [day] * count,
                 "symbol": [self.symbols[each] for each in self.seats[:count]],
-                "country": [self.markets[place][0] for place in self.places[:count]],
+                "country": [self.markets[place][0] for place in self.places[:count].tolist()],
                 "sector": [_SECTORS[rank // 4 % len(_SECTORS)] for rank in ranks],
                 "free_float_cap": caps,
                 "evic": (caps * 1.25).round(2),
