@@ -15,15 +15,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import polars as pl
 import uvloop
 from prometheus_client import REGISTRY
 
-from benchmarks.soak import JumpingClock
+from benchmarks.soak import JumpingClock, store
 from tickdex.calculator.service import Calculator
-from tickdex.closer.loading import load
 from tickdex.closer.service import Closer
-from tickdex.market.tables import TABLES
 from tickdex.market.ticks import Ticks
 from tickdex.settings import DEFAULT_BOOK, LogSettings
 from tickdex.stream.book import key
@@ -46,11 +43,6 @@ calendar = "daily"
 window = {{ zone = "UTC", open = 08:00:00, close = 20:00:00, interval_ms = 1000 }}
 method = {{ kind = "divisor", variant = "PR" }}
 """
-
-
-def store(workspace: Workspace, name: str, rows: list[dict[str, object]]) -> None:
-    frame = TABLES[name].frame([tuple(map(row.get, TABLES[name].columns)) for row in rows])
-    load(workspace.record, {name: frame.with_columns(source=pl.lit("sizing"))}, "sizing")
 
 
 def settle(workspace: Workspace, day: date) -> None:
@@ -92,7 +84,8 @@ async def measure(workspace: Workspace, url: str, count: int) -> None:
         async with cost("calculator: take the openings", count):
             await catch_up()
             await calculator.step(snapshot=True)
-        await closer.step()
+        for _ in range(3):
+            await closer.step()
         async with cost("closer: a poll with nothing to do", 10 * count):
             for _ in range(10):
                 await closer.step()

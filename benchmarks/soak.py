@@ -61,6 +61,11 @@ class JumpingClock(Clock):
         self.jump(int(datetime.combine(day, time(hour), UTC).timestamp() * 1000) - self.now_ms())
 
 
+def store(workspace: Workspace, name: str, rows: list[dict[str, object]]) -> None:
+    frame = TABLES[name].frame([tuple(map(row.get, TABLES[name].columns)) for row in rows])
+    load(workspace.record, {name: frame.with_columns(source=pl.lit("benchmark"))}, "benchmark")
+
+
 class Soak:
     def __init__(self, folder: Path, days: int) -> None:
         methods = dict.fromkeys(BASKETS, 'kind = "divisor", variant = "PR"')
@@ -81,20 +86,28 @@ class Soak:
         self.samples: list[tuple[float, float]] = []
         self.levels = self.closes = 0
         self.link: asyncio.Future[Link]
-        self.store("instruments", [{"symbol": name, "currency": "USD", "country": "US"} for name in STOCKS])
+        store(
+            self.workspace,
+            "instruments",
+            [{"symbol": name, "currency": "USD", "country": "US"} for name in STOCKS],
+        )
         self.rebalance(START)
         self.settle(START)
 
-    def store(self, name: str, rows: list[dict[str, object]]) -> None:
-        frame = TABLES[name].frame([tuple(map(row.get, TABLES[name].columns)) for row in rows])
-        load(self.workspace.record, {name: frame.with_columns(source=pl.lit("soak"))}, "soak")
-
     def rebalance(self, day: date) -> None:
         held = [(index, name) for index in BASKETS for name in self.chance.sample(STOCKS, HELD)]
-        self.store("composition", [{"date": day, "index": i, "symbol": s, "shares": 10.0} for i, s in held])
+        store(
+            self.workspace,
+            "composition",
+            [{"date": day, "index": i, "symbol": s, "shares": 10.0} for i, s in held],
+        )
 
     def settle(self, day: date) -> None:
-        self.store("prices", [{"date": day, "symbol": s, "price": price} for s, price in self.prices.items()])
+        store(
+            self.workspace,
+            "prices",
+            [{"date": day, "symbol": s, "price": price} for s, price in self.prices.items()],
+        )
 
     async def run(self, client: Client) -> None:
         self.link = linked = asyncio.get_running_loop().create_future()

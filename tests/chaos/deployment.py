@@ -1,6 +1,5 @@
 """Redis, a broker and every role as its own process, with two calculators and two closers."""
 
-import contextlib
 import os
 import signal
 import subprocess
@@ -15,7 +14,7 @@ from tests.chaos.checker import time_ms
 from tests.chaos.watchers import Watchers
 from tests.support.commands import TICKDEX, eventually, tickdex
 from tests.support.mosquitto import Mosquitto
-from tests.support.redis_servers import Cluster, Proxy, Sentinels, Server, spare_port
+from tests.support.redis_servers import Cluster, Proxy, Sentinels, Server, Stack, spare_port
 
 ROLES = ("ingest", "calculator", "calculator", "closer", "closer", "api")
 UNFENCED = [sys.executable, str(Path(__file__).with_name("unfenced.py"))]
@@ -40,20 +39,12 @@ class Process:
         return self.process.wait(60)
 
 
-class Deployment(contextlib.ExitStack):
+class Deployment(Stack):
     def __init__(self, folder, topology, seed, command=TICKDEX):
         super().__init__()
         self.folder, self.topology = folder / "workspace", topology
         self._scratch, self._seed, self._command = folder, seed, command
         self.takeovers_ms = []
-
-    def __enter__(self):
-        try:
-            self._start()
-        except BaseException:
-            self.close()
-            raise
-        return self
 
     def _start(self):
         if self.topology == "single":

@@ -81,7 +81,9 @@ class Server:
         self.admin.config_set("masterauth", "")
 
 
-class _Group(contextlib.ExitStack):
+class Stack(contextlib.ExitStack):
+    """If `_start` fails half-way, what it has started is stopped."""
+
     def __enter__(self):
         try:
             self._start()
@@ -90,6 +92,8 @@ class _Group(contextlib.ExitStack):
             raise
         return self
 
+
+class _Group(Stack):
     def replica_of(self, primary):
         return next(
             (each for each in self.servers if each.replication.get("master_port") == primary.port), None
