@@ -211,6 +211,21 @@ def test_the_first_basket_counts_from_the_start_date():
     assert holdings(close.state.basket) == pytest.approx({"A": 4.97, "B": 4.97, "EMITTER": 0.06})
 
 
+def test_a_merger_across_regions_before_the_start_reaches_the_developed_basket():
+    british = [company(*each, country="GB") for each in [("C", 49, 0), ("D", 49, 0), ("SMOKE", 2, 100)]]
+    symbols = ("A", "B", "EMITTER", "C", "D", "SMOKE")
+    run = calculation(
+        shipped("SOLCTDMP", REBALANCE),
+        universe=universe(BASE) + companies(british, BASE).rows(),
+        prices=flat(days(BASE, REBALANCE), **dict.fromkeys(symbols, 10)),
+        instruments=[(symbol, "USD", "US") for symbol in symbols],
+        actions=[action("2020-10-20", "C", "merger", ratio=2, other="A")],
+    )
+    held = holdings(outcomes(run)[REBALANCE].state.basket)
+    # The UK's reduction is 60%, which leaves its emitter 0.8 and the others 49.6 each.
+    assert held == pytest.approx({"A": 4.97 + 2 * 4.96, "B": 4.97, "EMITTER": 0.06, "D": 4.96, "SMOKE": 0.08})
+
+
 def test_the_whole_family_runs_two_reviews_on_shared_baskets():
     indices = Indices(shipped(index, START) for index in FAMILY)
     disrupted = market(disruptions=[("2021-04-07", "SOLCTJPN", "storm")]).tables["disruptions"]

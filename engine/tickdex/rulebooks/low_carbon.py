@@ -76,7 +76,7 @@ class LowCarbon(Divisor):
         events: tuple[Any, ...] = ()
         if review.selection in day.data.universe_dates and not compositions(day, ids, newer, day.date):
             selected = select(market, self.selection, self.regions, review.selection, PathRecord())
-            basket, regional, events = selected.union(), selected.baskets, selected.events
+            basket, regional, events = selected.union, selected.baskets, selected.events
             path = selected.record
         elif given := last_given(market, ids):
             basket, regional, path = given, {}, PathRecord()
@@ -215,7 +215,7 @@ class LowCarbon(Divisor):
         state = replace(
             state,
             reviewed=review,
-            pro_forma=None if overridden else selected.union(),
+            pro_forma=None if overridden else selected.union,
             regional_pro_formas=selected.baskets,
             path=selected.record,
         )

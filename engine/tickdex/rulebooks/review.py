@@ -29,18 +29,12 @@ class PathRecord:
 
 @dataclass(frozen=True)
 class Selected:
-    """Each region's shares are worth its universe's free-float value, so an aggregate is their union."""
+    """Each region's shares are worth its universe's free-float value, so an aggregate is their `union`."""
 
     baskets: dict[str, Basket]
+    union: Basket
     record: PathRecord
     events: tuple[Mapping[str, Any], ...]
-
-    def union(self) -> Basket:
-        shares: dict[str, float] = {}
-        for basket in self.baskets.values():
-            for symbol, count in zip(basket.symbols, basket.shares, strict=True):
-                shares[symbol] = shares.get(symbol, 0.0) + count
-        return Basket.of(shares.items())
 
 
 def select(
@@ -58,12 +52,15 @@ def select(
         base = base_universe(day.data, rules)
         found = {region: universe_intensity(base, region, rules) for region in regions}
         record = replace(record, base_intensities=found | record.base_intensities)
-    baskets, events = {}, []
+    fixed, events = {}, []
     for region in regions:
         weights, solution = weigh(universe, region, rules, _path(day, rules, region, on, record))
-        baskets[region] = follow(market, _fixed(market, weights, on), on, day.date)
+        fixed[region] = _fixed(market, weights, on)
         events.append({"kind": "selection", "region": region, "date": on.isoformat(), **asdict(solution)})
-    return Selected(baskets, record, tuple(events))
+    baskets = {region: follow(market, basket, on, day.date) for region, basket in fixed.items()}
+    # Joined before it is carried, since a company can be bought by one from another region.
+    union = Basket.of(held for each in fixed.values() for held in zip(each.symbols, each.shares, strict=True))
+    return Selected(baskets, follow(market, union, on, day.date), record, tuple(events))
 
 
 def _fixed(market: StockMarket, weights: Weights, on: date) -> Basket:
