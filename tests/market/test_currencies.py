@@ -25,9 +25,10 @@ def test_only_the_quoted_pairs_are_rounded():
     assert FIXINGS.conversion("JPY", "EUR", on(DAY)).rate(1) == pytest.approx(1 / 150.0 / 1.3, rel=1e-14)
 
 
-def test_a_fresh_cross_beats_a_stale_direct_pair():
-    fixings = market(fx=[("2024-01-08", "GBPEUR", 9), (DAY, "EURUSD", 1.25), (DAY, "GBPUSD", 1.5)]).fixings
-    assert fixings.conversion("GBP", "EUR", on(DAY)).rate(None) == pytest.approx(1.2)
+@pytest.mark.parametrize(("fixed", "rate"), [("2024-01-08", 1.1), ("2024-01-02", 1.1), ("2024-01-01", 1.2)])
+def test_a_pair_is_carried_through_a_gap_and_gives_way_to_a_cross_after_a_week(fixed, rate):
+    fixings = market(fx=[(fixed, "GBPEUR", 1.1), (DAY, "EURUSD", 1.25), (DAY, "GBPUSD", 1.5)]).fixings
+    assert fixings.conversion("GBP", "EUR", on(DAY)).rate(None) == pytest.approx(rate)
 
 
 def test_a_later_fixing_is_never_used():

@@ -1,7 +1,7 @@
 """Quote currencies, and conversions derived from the pairs that are quoted."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,9 @@ HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "IL
 
 # The currencies through which crosses are tried first.
 VEHICLES = ("USD", "EUR")
+
+# The guidelines bridge a gap with the pair's last fixing. After longer than this, it is no longer being fixed.
+LONGEST_GAP = timedelta(days=7)
 
 
 def major(currency: str) -> tuple[str, float]:
@@ -55,14 +58,14 @@ class Fixings:
         self.conversion = lru_cache(1024)(self._conversion)
 
     def _conversion(self, source: str, target: str, on: date) -> Conversion:
-        """By the route whose oldest fixing is the newest. A direct pair wins a tie."""
+        """By the pair itself while that is being fixed, or else the route whose oldest fixing is the newest."""
         (source, source_units), (target, target_units) = major(source), major(target)
         units = source_units / target_units
         if source == target:
             return Conversion(units, ())
         routes: list[tuple[Fixing, ...]] = []
         if direct := self._step(source, target, on):
-            if direct.date == on:
+            if on - direct.date <= LONGEST_GAP:
                 return Conversion(units, (direct,))
             routes.append((direct,))
         for vehicle in self._vehicles:
