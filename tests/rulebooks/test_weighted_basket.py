@@ -190,11 +190,12 @@ def test_a_component_in_its_own_currency_is_converted_whole():
     assert levels(run)["2024-07-09"] == pytest.approx(132)
 
 
-def test_a_weight_for_an_unknown_component_is_refused():
+@pytest.mark.parametrize("given", [{"S": 0.5, "T": 0.5}, {"T": 0.5}], ids=["extra", "misspelt"])
+def test_a_weight_for_an_unknown_component_is_refused(given):
     run = calculation(
         basket("2024-07-08", SERIES),
         prices=path("S", d8=1, d9=1),
-        weights=weights(["2024-07-09"], S=0.5, T=0.5),
+        weights=weights(["2024-07-09"], **given),
     )
     with pytest.raises(TickdexError, match="a weight for T, which is no component"):
         levels(run)

@@ -144,12 +144,15 @@ class WeightedBasket(OfParts):
         """3.2: without a weight for every component, the day is a holiday."""
         given = day.weights()
         found = {part.name: given.get(part.name, part.weight) for part in self.components}
+        # Checked first, or a misspelt name would pass for a holiday.
+        if unknown := [name for name, weight in given.items() if weight and name not in found]:
+            raise TickdexError(
+                f"there is a weight for {unknown[0]}, which is no component; correct the name, or set it to 0"
+            )
         weights = {name: weight for name, weight in found.items() if weight is not None}
         if absent := tuple(name for name in found if name not in weights):
             day.fall_back("weights", absent, "the day is a holiday")
             raise NotPublished("target weights are missing")
-        if unknown := [name for name, weight in given.items() if weight and name not in weights]:
-            raise TickdexError(f"there is a weight for {unknown[0]}, which is no component; set it to 0")
         return weights
 
     def _costs(self, day: Day, previous: Close[Basket], weights: Mapping[str, float]) -> Costs:
