@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tickdex.closer.days import Calculation, Outcome
 from tickdex.closer.history import history, rebased
-from tickdex.errors import TickdexError
+from tickdex.errors import MissingDataError, TickdexError
 from tickdex.files.catalog import Catalog
 from tickdex.files.data_files import ReadOptions, read_data
 from tickdex.market.data import MarketData
@@ -26,7 +26,7 @@ def prepare(
     options: ReadOptions | None = None,
 ) -> tuple[str, Calculation]:
     """The id of the index named by `index`, and a calculation of it and its underlyings."""
-    catalog = Catalog(config)
+    catalog = Catalog.given(config)
     first, *others = catalog.named(index)
     if others:
         raise TickdexError(
@@ -51,6 +51,13 @@ def report(index: str, outcome: Outcome) -> None:
         log.warning("%s %s: %s", index, outcome.date, note)
 
 
+def _check_has_weights(index: str, outcome: Outcome, data: MarketData) -> None:
+    """A day without weights is a holiday, but no weights on any day is a forgotten file."""
+    holiday = not isinstance(outcome, Close) and any(each.table == "weights" for each in outcome.fallbacks)
+    if holiday and not any(named == index or named.startswith(f"{index}.") for named, _ in data.weights):
+        raise MissingDataError(f"the data holds no target weights for {index}; add them to weights.csv")
+
+
 def closing_levels(
     wanted: str, calculation: Calculation, to: date | None, progress: Callable[[float], None] = lambda _: None
 ) -> dict[date, float]:
@@ -59,6 +66,7 @@ def closing_levels(
     days = ((to or calculation.data.prices.last_date or first) - first).days or 1
     levels = {}
     for index, outcome in history(calculation, to):
+        _check_has_weights(index, outcome, calculation.data)
         report(index, outcome)
         progress((outcome.date - first).days / days)
         if index == wanted and isinstance(outcome, Close):

@@ -46,7 +46,7 @@ def select_from_files(
     options: ReadOptions | None = None,
 ) -> Selection:
     """Every region's weights under the rules of `index`. Without `on`, for the file's latest date."""
-    catalog = Catalog(config)
+    catalog = Catalog.given(config)
     definition = catalog.named(index)[0]
     method = definition.method
     if not isinstance(method, LowCarbon):

@@ -14,6 +14,7 @@ from tickdex.calculator.service import Calculator
 from tickdex.clock import Clock
 from tickdex.closer.days import Calculation, Outcome
 from tickdex.closer.guards import guards_for
+from tickdex.closer.history import closed
 from tickdex.closer.last_trades import lacking_closes, last_trades, with_last_trades
 from tickdex.closer.messages import close_message
 from tickdex.closer.plans import Plan, plan
@@ -74,10 +75,16 @@ class Replay:
             await self._play_until(last_ms := int(received_ms[-1]))
         if not last_ms:
             raise TickdexError("the recording holds no usable ticks")
+        start = self._calculation.next_day(self._index, None)
+        last = local_date(last_ms, self._plan.definition.zone)
+        if last < start:
+            raise TickdexError(
+                f"{self._index} starts on {start}, but the recording ends on {last}; pass an earlier --start"
+            )
         window = self._plan.definition.window
         grid_ms = (window.interval_ms if window else 0) or IDLE_GRID_MS
         await self._play_until(last_ms + -last_ms % grid_ms + 1)
-        await self._close_through(local_date(last_ms, self._plan.definition.zone))
+        await self._close_through(last)
         return self._calculator.not_applied
 
     async def _begin(self, first_ms: int) -> None:
@@ -125,7 +132,7 @@ class Replay:
 
     def _close(self, index: str, on: date) -> Outcome:
         day = self._calculation.day(index, on)
-        outcome = self._calculation.close(day)
+        outcome = closed(self._calculation, day)
         if lacking := lacking_closes(outcome):
             trades = last_trades(day, lacking, self._calculator.kernel.prices.traded())
             if len(trades):

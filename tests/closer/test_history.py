@@ -72,3 +72,23 @@ def test_rebasing_runs_an_underlying_in_for_longer_where_it_has_days_without_a_l
     indices = rebased(run.indices, "X", start, run.conventions, run.data)
     assert indices["CARBCNER"].start == on("2023-06-06")
     assert levels(replace(run, indices=indices))["2023-06-15"] == 100
+
+
+def test_rebasing_leaves_an_underlying_its_own_start_where_the_data_reaches_it():
+    run = california()
+    indices = rebased(run.indices, "SOLCCATR", on("2024-01-10"), run.conventions, run.data)
+    assert [each.start for each in indices.values()] == [on("2024-01-08"), on("2024-01-10")]
+
+
+def test_a_contract_is_carried_for_a_week_at_most_while_its_product_goes_on_settling():
+    run = calculation(
+        shipped("SOLCCAER", "2024-01-08"),
+        prices=[
+            ("2024-01-08", "CCAZ2024", 40),
+            ("2024-01-09", "CCAZ2024", 44),
+            *flat(days("2024-01-08", "2024-01-31"), CCAZ2025=50),
+        ],
+    )
+    found = levels(run)
+    assert max(found) == "2024-01-16"
+    assert found["2024-01-16"] == pytest.approx(110)

@@ -6,12 +6,17 @@ from typing import Annotated, Any
 
 import typer
 
+from tickdex.market.times import FIRST_DAY, LAST_DAY
+
 
 def parse_day(text: str | date) -> date:
     try:
-        return text if isinstance(text, date) else date.fromisoformat(text)
+        day = text if isinstance(text, date) else date.fromisoformat(text)
     except ValueError:
         raise typer.BadParameter(f"{text!r} is not a date such as 2024-03-28.") from None
+    if not FIRST_DAY <= day <= LAST_DAY:
+        raise typer.BadParameter(f"{day} is not between {FIRST_DAY} and {LAST_DAY}.")
+    return day
 
 
 def day_option(*names: str, help: str) -> Any:

@@ -1,9 +1,10 @@
 """An index's whole history from data alone, with no record and no Redis."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 from tickdex.closer.days import Calculation, Outcome, past_the_data
 from tickdex.errors import MissingDataError, TickdexError
@@ -14,24 +15,43 @@ from tickdex.rulebooks.close import Close, NoClose
 from tickdex.rulebooks.day import Day
 from tickdex.rulebooks.indices import Indices
 
+log = logging.getLogger(__name__)
+
 # How many days without a level an underlying's run-in is lengthened for, at most.
 MOST_SLACK = 30
+
+# While a product's other contracts settle, one without a settlement has a gap. After this long, its data has ended.
+LONGEST_GAP = timedelta(days=7)
 
 
 def rebased(
     indices: Indices, index: str, start: date, conventions: Conventions, data: MarketData | None = None
 ) -> Indices:
-    """`index` started afresh on `start`. Its underlyings start as much earlier as it needs, and no more.
+    """`index` started afresh on `start`.
 
-    Only with `data` can that allow for the days on which an underlying turns out to have no level.
+    Its underlyings keep their own starts if `data` reaches back to them: one that restarts can hold something
+    else. Otherwise they start as much earlier as it needs, allowing for days on which `data` gives no level.
     """
     if data and indices.underlyings(index):
+        own = {each: indices[each].start for each in indices.with_underlyings([index])}
+        with suppress(TickdexError):
+            return _tried(_moved(indices, own | {index: start}), start, conventions, data)
         for slack in range(MOST_SLACK + 1):
             with suppress(TickdexError):
-                trial = _started(indices, index, start, conventions, slack)
-                list(history(Calculation(trial, data, conventions), start))
+                trial = _tried(_started(indices, index, start, conventions, slack), start, conventions, data)
+                for each in trial:
+                    if each != index and (new := trial[each].start) != own[each]:
+                        log.warning(
+                            "%s is started afresh on %s, not on its own start of %s", each, new, own[each]
+                        )
                 return trial
     return _started(indices, index, start, conventions, 0)
+
+
+def _tried(indices: Indices, through: date, conventions: Conventions, data: MarketData) -> Indices:
+    """Raises unless every one of them can be calculated that far."""
+    list(history(Calculation(indices, data, conventions), through))
+    return indices
 
 
 def _started(indices: Indices, index: str, start: date, conventions: Conventions, slack: int) -> Indices:
@@ -47,6 +67,10 @@ def _started(indices: Indices, index: str, start: date, conventions: Conventions
             if start >= indices[index].start:
                 needed = max(needed, indices[underlying].start)
             starts[underlying] = min(needed, starts.get(underlying, needed))
+    return _moved(indices, starts)
+
+
+def _moved(indices: Indices, starts: Mapping[str, date]) -> Indices:
     return Indices(indices[each].model_copy(update={"start": day}) for each, day in starts.items())
 
 
@@ -59,7 +83,7 @@ def history(calculation: Calculation, to: date | None = None) -> Iterator[tuple[
     if end is None:
         raise MissingDataError("the data holds no prices; add prices.csv")
     through = to or end
-    for index in indices:
+    for index in reversed(list(indices)):
         if (start := calculation.next_day(index, None)) > through:
             limit = f"--to {to}" if to else f"the data's last price, of {end}"
             raise TickdexError(f"{index} starts on {start}, after {limit}")
@@ -69,8 +93,8 @@ def history(calculation: Calculation, to: date | None = None) -> Iterator[tuple[
         if index in ended:
             continue
         day = calculation.day(index, on)
-        outcome = _closed(calculation, day)
-        if on > end or past_the_data(day, outcome):
+        outcome = closed(calculation, day)
+        if on > end or (past_the_data(day, outcome) and not _in_a_gap(day, outcome)):
             lacking = next(
                 (each.what for each in outcome.fallbacks if each.table == "prices"), f"price for {on}"
             )
@@ -86,7 +110,22 @@ def history(calculation: Calculation, to: date | None = None) -> Iterator[tuple[
         yield index, outcome if new == outcome.alerts else replace(outcome, alerts=new)
 
 
-def _closed(calculation: Calculation, day: Day) -> Outcome:
+def _in_a_gap(day: Day, outcome: Outcome) -> bool:
+    """Whether each missing close is that of a future which settled lately, and whose product's data goes on."""
+    prices, product_of = day.data.prices, day.conventions.product_of
+
+    def gap(symbol: str) -> bool:
+        product, last = product_of(symbol), prices.at(symbol, day.date)
+        return bool(product and last and day.date - last.date <= LONGEST_GAP) and any(
+            product_of(other) is product and prices.between(other, day.date, date.max)
+            for other in prices.names
+        )
+
+    return all(gap(name) for each in outcome.fallbacks if each.table == "prices" for name in each.names)
+
+
+def closed(calculation: Calculation, day: Day) -> Outcome:
+    """The day's outcome. Where it fails before the prices begin, the error says so."""
     try:
         return calculation.close(day)
     except TickdexError as error:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from tickdex.config import M, parse
 from tickdex.errors import TickdexError
@@ -23,6 +23,16 @@ class Catalog:
 
     def __init__(self, folders: Sequence[Path] = ()) -> None:
         self._folders = [SHIPPED, *folders]
+
+    @classmethod
+    def given(cls, folders: Sequence[Path]) -> Self:
+        """From folders that the user has named. A wrong path would silently drop their amendments."""
+        for folder in folders:
+            if not any((folder / kind).is_dir() for kind in ("indices", "calendars", "products")):
+                raise TickdexError(
+                    f"{folder} is no config folder; name one that holds indices/, calendars/ or products/"
+                )
+        return cls(folders)
 
     @cached_property
     def conventions(self) -> Conventions:

@@ -9,8 +9,9 @@ import polars as pl
 
 from tickdex.files.options import DateOrder
 from tickdex.files.rows import Rows
+from tickdex.market.times import FIRST_DAY, LAST_DAY
 
-FIRST_YEAR, LAST_YEAR = 1850, 2200
+FIRST_YEAR, LAST_YEAR = FIRST_DAY.year, LAST_DAY.year
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {"sept": 9} | {

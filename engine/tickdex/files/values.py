@@ -20,7 +20,7 @@ from tickdex.market.tables import TABLES
 UNUSUAL_WEIGHT, MAX_WEIGHT = 3, 10
 
 _FRACTIONS = ("weight", "green_share", "coal_mining_share")
-_POSITIVE = {"prices": "price", "fx": "rate", "composition": "shares", "actions": "ratio"}
+_POSITIVE = {"prices": "price", "fx": "rate", "composition": "shares"}
 _SIGNED = ("weight", "percent")
 
 

@@ -7,6 +7,9 @@ DAY_MS = 86_400_000
 NS_PER_MS = 1_000_000
 ONE_DAY = timedelta(days=1)
 
+# A date outside these is a slip of the keyboard.
+FIRST_DAY, LAST_DAY = date(1850, 1, 1), date(2200, 12, 31)
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EPOCH_ORDINAL = _EPOCH.toordinal()
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from tickdex.config import Config, Zone
-from tickdex.market.times import ONE_DAY, local_ms
+from tickdex.market.times import FIRST_DAY, LAST_DAY, ONE_DAY, local_ms
 from tickdex.rulebooks.method import AnyMethod
 
 
@@ -53,7 +53,7 @@ class Definition(Config):
     name: str = Field(max_length=200)
     currency: str = Field(pattern=r"^[A-Z]{3}$")
     decimals: int = Field(ge=0, le=10)
-    start: date
+    start: date = Field(ge=FIRST_DAY, le=LAST_DAY)
     start_level: float = Field(gt=0)
     calendar: str
     method: AnyMethod
