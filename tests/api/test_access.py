@@ -7,6 +7,9 @@ from websockets.sync.client import connect
 
 from tests.support.commands import eventually, tickdex
 from tests.support.served import served
+from tickdex.cli.token import token as make_token
+from tickdex.errors import TickdexError
+from tickdex.http_settings import new_token
 
 OPERATORS = [
     "POST close",
@@ -107,8 +110,6 @@ def test_operator_routes_are_off_until_a_token_is_made_and_again_once_it_is_stru
             assert call(running, route).status_code == call(running, route, "Bearer x").status_code == 403
         token = tickdex("token", "carol@desk", cwd=tmp_path).stdout.strip()
         assert running.get("feeds", token).is_success
-        for name, said in {"carol@desk": "has a token already", 'x"]\n': "NAME takes"}.items():
-            assert said in tickdex("token", name, cwd=tmp_path, check=False).stderr
 
         with connect(running.ws, additional_headers={"Authorization": f"Bearer {token}"}) as socket:
             settings = tmp_path / "tickdex.toml"
@@ -119,3 +120,20 @@ def test_operator_routes_are_off_until_a_token_is_made_and_again_once_it_is_stru
             )
             with pytest.raises(ConnectionClosed):
                 socket.recv(30)
+
+
+@pytest.mark.parametrize(
+    ("settings", "name", "said"),
+    [
+        (new_token("carol")[1], "carol", "has a token already"),
+        ("", 'x"]\n', "NAME takes"),
+        ("http = { port = 1 }", "carol", "inline table"),
+    ],
+    ids=["taken", "no name", "inline"],
+)
+def test_a_token_that_cannot_be_added_leaves_the_settings_alone(tmp_path, monkeypatch, settings, name, said):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tickdex.toml").write_text(settings)
+    with pytest.raises(TickdexError, match=said):
+        make_token(name)
+    assert (tmp_path / "tickdex.toml").read_text() == settings

@@ -48,11 +48,12 @@ def test_prometheus_scrapes_the_demo_and_every_query_names_metrics_that_exist(tm
     flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=series", f"--web.listen-address={address}"]
     with (
         running(*flags, cwd=tmp_path, command=[tool("prometheus")]),
-        running("demo", "--port", port, cwd=tmp_path),
+        running("demo", "--port", port, cwd=tmp_path) as demo,
         httpx.Client(base_url=f"http://{address}/api/v1", trust_env=False, timeout=30) as prometheus,
     ):
 
         def query(expression):
+            assert demo.poll() is None, demo.log.read_text()[-2000:]
             return (
                 prometheus.get("query", params={"query": expression})
                 .raise_for_status()

@@ -85,12 +85,21 @@ class Delivery:
     async def run(self) -> None:
         up, trouble = metrics.OUTLET_UP.labels(self._name), None
         while True:
+            # A task of its own, because a client library may turn a cancellation into an error, or lose it.
+            attempt = asyncio.create_task(self._outlet.run(self._batches()))
             try:
-                await self._outlet.run(self._batches())
-            except Exception as error:
+                await asyncio.wait([attempt])
+            except asyncio.CancelledError:
+                attempt.cancel()
+                await asyncio.wait([attempt], timeout=1)
+                raise
+            if not attempt.cancelled() and (error := attempt.exception()):
                 if str(error) != trouble or not self._failures:
                     log.warning(
-                        "outlet %s: %s", self._name, error, exc_info=not isinstance(error, TickdexError)
+                        "outlet %s: %s",
+                        self._name,
+                        error,
+                        exc_info=None if isinstance(error, TickdexError) else error,
                     )
                 trouble = str(error)
             up.set(0)
