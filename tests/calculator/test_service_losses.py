@@ -2,6 +2,8 @@
 
 import asyncio
 import signal
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -59,6 +61,11 @@ async def closes_of_today(engine):
         for m in await published(engine.client, index="PAIR")
         if (m["kind"], m["date"]) == ("close", str(TODAY))
     ]
+
+
+def copy_database(source, target):
+    with closing(sqlite3.connect(source)) as read, closing(sqlite3.connect(target)) as written:
+        read.backup(written)
 
 
 def assert_consecutive(messages):
@@ -132,6 +139,23 @@ async def test_a_close_that_was_rolled_back_is_announced_again_and_marked(engine
     (second,) = await until(lambda: closes_of_today(engine))
     assert second == first | {"seq": second["seq"], "gap": True, "possible_repeat": True}
     assert second["seq"] > first["seq"]
+
+
+async def test_a_day_whose_close_a_restore_has_erased_ticks_again(engine, tmp_path):
+    roles = await ticking(engine)
+    record, backup = engine.workspace.folder / "record.db", tmp_path / "backup.db"
+    copy_database(record, backup)
+    close_today(engine)
+    await until(lambda: closes_of_today(engine))
+    await engine.stop(*roles)
+    copy_database(backup, record)
+    with engine.record.changing("restore", "test"):
+        pass
+    before = len(await published(engine.client, index="PAIR"))
+    engine.calculator(), engine.closer()
+    await engine.tick(AAA=51)
+    first = (await engine.reaches(1030))[before]
+    assert (first["seq"], first["date"], first["gap"]) == (before + 1, str(TODAY), True)
 
 
 async def test_several_closers_announce_a_close_once(engine):

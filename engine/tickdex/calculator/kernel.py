@@ -246,6 +246,12 @@ class Kernel:
         if (new := digest(opening)) != track.digest:
             track.digest, self._unsaved[index], self._cohorts = new, opening, None
             self._take(index, opening)
+            reopened = index in self._rows and self._rows[index].portfolio.date <= track.closed
+            if (
+                reopened and [revision] > track.announced
+            ):  # The record is back from a backup, without that close.
+                track.closed, track.date, track.level = "", "", None
+                self.roster.gaps.add(index)
 
     def _take(self, index: str, opening: bytes) -> None:
         self._rows.pop(index, None)
