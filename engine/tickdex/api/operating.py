@@ -36,22 +36,35 @@ _UNREPORTED_MS = 15_000
 Text = Annotated[str | None, Query(min_length=1, max_length=200)]
 
 
-class _TokenFirst(APIRoute):
-    """FastAPI would read and parse a body before it looked at the token."""
+class _OperatorRoute(APIRoute):
+    """FastAPI would parse a body before it looked at the token, and would ignore `?dry_run=true`."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
+        known = [each.alias for each in self.dependant.query_params]
+        remedy = f"it takes {', '.join(known)}" if known else "its options go in a JSON body"
 
         async def guarded(request: Request) -> Response:
             caller = request.app.state.context.access.operator(bearer(request.headers))
             if request.method == "POST":
+                if unknown := next((name for name in request.query_params if name not in known), None):
+                    raise HTTPException(400, f"{self.path} has no query parameter {unknown[:80]!r}; {remedy}")
+                if self.body_field:
+                    request = _as_json(request)
                 log.info("%s calls %s", caller.name, self.path)
             return await handle(request)
 
         return guarded
 
 
-router = APIRouter(prefix="/api", tags=["operators"], route_class=_TokenFirst)
+def _as_json(request: Request) -> Request:
+    """`curl -d` calls its JSON a form. That opens no way in for another site's form, which has no token."""
+    headers = [each for each in request.scope["headers"] if each[0] != b"content-type"]
+    headers.append((b"content-type", b"application/json"))
+    return Request({**request.scope, "headers": headers}, request.receive)
+
+
+router = APIRouter(prefix="/api", tags=["operators"], route_class=_OperatorRoute)
 
 
 @router.post(
