@@ -113,6 +113,8 @@ async def test_closes_fixings_and_weights_reach_their_tables_and_bad_ones_spoil_
         close("A", day="2999-01-01"),
         close("REFUSED"),
         weights | {"weights": {"ES": 0.5, "TY": None}},
+        weights | {"weights": {"ES": 60, "TY": -40}},
+        weights | {"weights": dict.fromkeys("ABCDEFGHIJKLMNOPQRST", 5)},
         {"kind": ["dividend"]},
     ]
     good = [close("GOOGLE"), close("EUR/USD", 1.25), weights, {"symbol": "A", "price": 9}]
@@ -126,7 +128,7 @@ async def test_closes_fixings_and_weights_reach_their_tables_and_bad_ones_spoil_
             ("weights", DAY, "MIX", "ES", 0.5),
             ("weights", DAY, "MIX", "TY", -1),
         ]
-        rejected = {"bad-close": 7, "future": 1, "refused-by-record": 1, "bad-weights": 1, "unknown-kind": 1}
+        rejected = {"bad-close": 7, "future": 1, "refused-by-record": 1, "bad-weights": 3, "unknown-kind": 1}
         await rig.report("puppet", rejected=rejected)
     assert await rig.prices() == [("A", 9)]
 

@@ -8,3 +8,6 @@ MAX_ZIP_MEMBERS = 1_000
 MAX_WORKBOOK_CELLS = 10_000_000
 MAX_WORKBOOK_MEMORY_BYTES = 2 * 2**30
 MAX_WORKBOOK_SECONDS = 120
+
+# Futures indices hold several times their value, so only a weight past these is remarked on, or refused.
+UNUSUAL_WEIGHT, MAX_WEIGHT, MAX_TOTAL_WEIGHT = 3, 10, 50

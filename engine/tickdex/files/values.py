@@ -10,14 +10,12 @@ from tickdex.files.dates import read_dates
 from tickdex.files.grid import LINE
 from tickdex.files.kinds import SERIES, required
 from tickdex.files.labels import read_labels
+from tickdex.files.limits import MAX_TOTAL_WEIGHT, MAX_WEIGHT, UNUSUAL_WEIGHT
 from tickdex.files.numbers import read_numbers
 from tickdex.files.options import ReadOptions
 from tickdex.files.rows import Rows
 from tickdex.market.actions import Action
 from tickdex.market.tables import TABLES
-
-# Futures indices hold several times their value, so only a weight past these is remarked on, or refused.
-UNUSUAL_WEIGHT, MAX_WEIGHT = 3, 10
 
 _FRACTIONS = ("weight", "green_share", "coal_mining_share")
 _POSITIVE = {"prices": "price", "fx": "rate", "composition": "shares"}
@@ -123,7 +121,9 @@ def _check_weights(rows: Rows, frame: pl.DataFrame, warnings: list[str]) -> None
     remedy = "weights are fractions, so write 0.25 or 25% for a quarter"
     rows.refuse("weight", bare & (sizes > MAX_WEIGHT), f"looks like a percentage; {remedy}")
     rows.refuse(
-        "weight", bare & (totals.abs() > 50), f"and the others of its day look like percentages; {remedy}"
+        "weight",
+        bare & (totals.abs() > MAX_TOTAL_WEIGHT),
+        f"and the others of its day look like percentages; {remedy}",
     )
     if (large := bare & (sizes > UNUSUAL_WEIGHT)).any():
         warnings.append(

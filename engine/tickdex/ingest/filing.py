@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from tickdex.config import describe
 from tickdex.errors import TickdexError, UnavailableError
+from tickdex.files.limits import MAX_TOTAL_WEIGHT, MAX_WEIGHT
 from tickdex.files.tick_checks import is_symbol, refusal
 from tickdex.files.tick_json import written
 from tickdex.ingest import metrics
@@ -45,6 +46,12 @@ def _name(value: str) -> str:
     return value
 
 
+def _fractions(weights: dict[str, float]) -> dict[str, float]:
+    if max(map(abs, weights.values())) > MAX_WEIGHT or abs(sum(weights.values())) > MAX_TOTAL_WEIGHT:
+        raise ValueError("they look like percentages; write 0.25 for a quarter")
+    return weights
+
+
 _Date = Annotated[datetime.date, BeforeValidator(_date)]
 _Name = Annotated[str, AfterValidator(_name)]
 
@@ -66,7 +73,9 @@ class _Weights(_Message):
     kind: Literal["weights"]
     index: _Name
     date: _Date
-    weights: dict[_Name, float] = Field(min_length=1, max_length=MAX_COMPONENTS)
+    weights: Annotated[
+        dict[_Name, float], Field(min_length=1, max_length=MAX_COMPONENTS), AfterValidator(_fractions)
+    ]
 
 
 @dataclass(frozen=True)
