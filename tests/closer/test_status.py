@@ -23,6 +23,13 @@ def test_status_says_exactly_what_a_close_waits_for_and_stores_nothing(desk):
     assert desk.revision == revision
 
 
+def test_missing_inputs_are_listed_while_the_day_still_runs(desk):
+    entry = pair(desk.closed(WEEK | {8: (54, None)}), at(8))
+
+    assert entry["missing"] == [{"table": "prices", "date": "2024-03-08", "names": ["BBB"]}]
+    assert "waits" not in entry["reason"]
+
+
 def test_a_day_that_only_lacks_a_closer_says_so(desk):
     assert "run `tickdex close`" in pair(desk, at(5))["reason"]
 

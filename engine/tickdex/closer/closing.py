@@ -169,10 +169,13 @@ class _Run:
             cause = str(error).removeprefix(f"{index} on {on}: ")
             missing, beyond = isinstance(error, MissingDataError), self._beyond_the_prices(on)
             excused = missing and beyond and not request.through and self._done[index] is not None
-            return Result(index, on, waits_for=cause, failed=not missing, excused=excused)
+            need = "data" if missing else "a correction"
+            return Result(index, on, waits_for=f"{need}: {cause}", failed=not missing, excused=excused)
         except Exception as error:
             log.exception("the methodology of %s failed on %s", index, on)
-            return Result(index, on, waits_for=f"its methodology failed: {error!r}", failed=True)
+            return Result(
+                index, on, waits_for=f"a correction: its methodology failed: {error!r}", failed=True
+            )
         level = previous.level if previous else None
         objection = self._objection(day, outcome, level, ended)
         excused = bool(objection and previous and not request.through and past_the_data(day, outcome))

@@ -20,7 +20,9 @@ def status(standing: Standing, now_ms: int, live: Live | None = None) -> dict[st
     standing = standing.refreshed()
     calculation = standing.calculation()
     done = {index: standing.done(index) for index in standing.indices}
-    results, doubted = next_results(standing, Request("status", now_ms)), _to_restate(standing)
+    # A dry run also tries the day in progress, so that its missing inputs are known before they are late.
+    results = next_results(standing, Request("status", now_ms, dry_run=True))
+    doubted = _to_restate(standing)
     indices = []
     for index in standing.indices:
         result = results.get(index)
@@ -69,9 +71,15 @@ def _to_restate(standing: Standing) -> dict[str, date]:
     with standing.record.reading() as connection:
         for index, on in doubts.unrestated(connection):
             suspects[index].add(on)
-        for index, head in standing.heads.items():
-            if inputs.reach_back(connection, head.change_id, head.date):
-                suspects[index].add(head.date)
+        # Indices that closed together share a head.
+        overtaken = {
+            head
+            for head in {*standing.heads.values()}
+            if inputs.reach_back(connection, head.change_id, head.date)
+        }
+    for index, head in standing.heads.items():
+        if head in overtaken:
+            suspects[index].add(head.date)
     found = {}
     for index in suspects.keys() & standing.indices.keys():
         differing = (

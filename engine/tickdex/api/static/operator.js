@@ -8,8 +8,9 @@ import { market } from "./market.js";
 import { signInForm, signOut } from "./sign-in.js";
 
 const MAX_ROWS = 50;
-// The server calculates every index to answer this.
-const STANDING_MS = 300_000;
+// The server calculates every index to answer this, so a slow answer is asked for less often.
+const STANDING_MS = 15_000;
+const REST_FACTOR = 50;
 const TABLES = { prices: "close", fx: "FX fixing", rates: "rate" };
 
 export function operatorPage(main, signal) {
@@ -19,6 +20,7 @@ export function operatorPage(main, signal) {
   const search = h("input", { type: "search", placeholder: "Search", "aria-label": "Search indices", oninput: paint });
   let standing = new Map();
   let askedAt = 0;
+  let restMs = STANDING_MS;
 
   const off = note("The operator routes are off. ", h("code", "tickdex token NAME"), " makes a token and turns them on.");
   fill(
@@ -73,9 +75,10 @@ export function operatorPage(main, signal) {
   }
 
   async function fetchStanding() {
-    if (Date.now() - askedAt < STANDING_MS) return;
-    askedAt = Date.now();
+    if (Date.now() - askedAt < restMs) return;
+    const began = (askedAt = Date.now());
     const found = await get("status").catch(() => null);
+    restMs = Math.max(STANDING_MS, REST_FACTOR * (Date.now() - began));
     if (found) standing = new Map(found.indices.map((each) => [each.index, each]));
     paint();
   }
