@@ -123,9 +123,8 @@ class Cohort:
             return
         times, state = times[active], state[active]
         columns, rows = np.nonzero(due[:, active].T)
-        stale = self.matrix.stale_shares(valuation.fresh_until_ns[:, state] < times * NS_PER_MS)[
-            rows, columns
-        ]
+        lapsed = valuation.fresh_until_ns.take(state, 1) < times * NS_PER_MS
+        stale = self.matrix.stale_shares(lapsed)[rows, columns]
         held = np.zeros(len(rows))
         if valuation.held.any():
             held = self.matrix.held_shares(valuation.held[:, state])[rows, columns]

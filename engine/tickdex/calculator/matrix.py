@@ -89,7 +89,7 @@ class Matrix:
         totals = csr_array((worth, *layout), shape=shape) @ np.ones(shape[1])
         parts = np.round(worth / np.repeat(np.where(totals > 0, totals, 1), lengths) * _PARTS)
         weights = csr_array((parts, *layout), shape=shape)
-        self._stale, self._held = Sums(weights), Sums(weights)
+        self._stale, self._held = _Shares(weights), _Shares(weights)
 
     @property
     def width(self) -> int:
@@ -121,19 +121,30 @@ class Matrix:
 
     def stale_shares(self, stale: Bools) -> Floats:
         """The share of each index, by its weights at the opening, that the flagged columns make up."""
-        return _share(self._stale, stale)
+        return self._stale.of(stale)
 
     def held_shares(self, held: Bools) -> Floats:
-        return _share(self._held, held)
+        return self._held.of(held)
 
     def _published(self, sums: Floats) -> Floats:
         return round_to_scale(np.maximum(self._floor, self._cash + sums), self._scale)
 
 
-def _share(weights: Sums, flagged: Bools) -> Floats:
-    """To four decimals, and never zero while anything is flagged."""
-    parts = weights.of(flagged.astype(np.float64))[0]
-    return np.where(parts > 0, np.maximum(np.round(parts * (10_000 / _PARTS)), 1), 0) / 10_000
+class _Shares:
+    """The flags seldom change from one moment to the next, so the last answer is kept."""
+
+    def __init__(self, weights: "csr_array[np.float64]") -> None:
+        self._weights = Sums(weights)
+        self._flagged: Bools = np.empty(0, np.bool_)
+        self._shares: Floats = np.empty(0)
+
+    def of(self, flagged: Bools) -> Floats:
+        """To four decimals, and never zero while anything is flagged."""
+        if not np.array_equal(flagged, self._flagged):
+            parts = self._weights.of(flagged.astype(np.float64))[0]
+            shares = np.where(parts > 0, np.maximum(np.rint(parts * (10_000 / _PARTS)), 1), 0) / 10_000
+            self._flagged, self._shares = flagged, shares
+        return self._shares
 
 
 def _renumbered(own: Sequence[Route], shared: dict[Route, int]) -> Ints:
