@@ -17,6 +17,7 @@ NAMES = (
     "latency",
     "replay",
     "history",
+    "low_carbon_decade",
     "many_indices",
     "scaling",
     "startup",

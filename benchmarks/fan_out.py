@@ -1,10 +1,9 @@
-"""One api process serving 500 WebSocket clients and one that never reads: python -m benchmarks.fan_out
+"""One api process serving 500 WebSocket clients and one that never reads.
 
 The levels are made up and written straight to Redis. Memory and processor time are read from /proc.
 """
 
 import asyncio
-import os
 import socket
 import time
 from collections import Counter
@@ -14,7 +13,8 @@ from tempfile import TemporaryDirectory
 import uvloop
 from websockets.asyncio.client import connect
 
-from benchmarks.figures import Figure, Skipped, WrongLevels, at_most, rate
+from benchmarks import rig
+from benchmarks.figures import Figure, WrongLevels, at_most, rate
 from tests.support.served import level, publish, served
 
 CLIENTS = 500
@@ -24,8 +24,6 @@ WARM_S, RUN_S = 10, 40
 
 
 def measure() -> list[Figure]:
-    if not Path("/proc/self/statm").exists():
-        raise Skipped("it reads /proc, which only Linux has")
     with TemporaryDirectory() as folder, served(Path(folder), "api") as running:
         return uvloop.run(_measure(running))
 
@@ -51,12 +49,12 @@ async def _measure(running) -> list[Figure]:
     began, turns = time.monotonic(), (WARM_S + RUN_S) * TURNS_PER_S
     for turn in range(turns):
         if turn == WARM_S * TURNS_PER_S:
-            early_mb, early_cpu_s, early_count = _megabytes(pid), _cpu_s(pid), counts["messages"]
+            early_mb, early_cpu_s, early_count = rig.peak_mb(pid), rig.cpu_s(pid), counts["messages"]
         kinds = ["intraday"] * (LEVELS - 1) + ["close" if turn % TURNS_PER_S == 0 else "intraday"]
         levels = [level("PAIR", turn * LEVELS + at, kind) for at, kind in enumerate(kinds, 1)]
         publish(running.redis, levels + [level(f"X{number}", turn + 1) for number in range(OTHERS)])
         await asyncio.sleep(max(0, began + (turn + 1) / TURNS_PER_S - time.monotonic()))
-    late_mb, cpu_s, count = _megabytes(pid), _cpu_s(pid) - early_cpu_s, counts["messages"] - early_count
+    late_mb, cpu_s, count = rig.peak_mb(pid), rig.cpu_s(pid) - early_cpu_s, counts["messages"] - early_count
 
     await asyncio.sleep(3)
     for reader, client in zip(readers, clients, strict=True):
@@ -69,24 +67,10 @@ async def _measure(running) -> list[Figure]:
     load = f"{rate(count / RUN_S, 'messages')} on {cpu_s / RUN_S:.0%} of a core"
     return [
         at_most(
-            f"Server memory over {RUN_S} s with {CLIENTS} clients and one stuck",
+            f"WebSocket fan-out: peak memory over {RUN_S} s, with one client stuck",
             late_mb / early_mb,
             1.05,
             detail,
         ),
-        Figure("Fan-out", f"{load}, or {rate(count / cpu_s, 'messages')} of processor time"),
+        Figure(f"WebSocket fan-out to {CLIENTS} clients", load),
     ]
-
-
-def _megabytes(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
-
-
-def _cpu_s(pid: int) -> float:
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
-
-
-if __name__ == "__main__":
-    for figure in measure():
-        print(f"{figure.what}: {figure.measured}")
