@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from socketserver import TCPServer
 
 import orjson
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST, REGISTRY, Metric, ProcessCollector, generate_latest
 
 from tickdex import health
 from tickdex.errors import TickdexError
@@ -20,6 +20,18 @@ log = logging.getLogger(__name__)
 
 PORTS = 64
 
+ProcessCollector(namespace="tickdex")
+
+
+class _Ours:
+    def collect(self) -> Iterator[Metric]:
+        return (metric for metric in REGISTRY.collect() if metric.name.startswith("tickdex_"))
+
+
+def exposition() -> bytes:
+    """Every name starts with tickdex_, so the metrics that libraries register are left out."""
+    return generate_latest(_Ours())
+
 
 class _Handler(BaseHTTPRequestHandler):
     timeout = 10
@@ -27,7 +39,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self) -> None:
         path, status, kind = self.path.partition("?")[0], 200, "application/json"
         if path == "/metrics":
-            body, kind = generate_latest(), CONTENT_TYPE_LATEST
+            body, kind = exposition(), CONTENT_TYPE_LATEST
         elif path == "/healthz":
             body = b'{"status":"ok"}'
         elif path == "/readyz":

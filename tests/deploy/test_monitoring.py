@@ -66,6 +66,7 @@ def test_prometheus_scrapes_the_demo_and_every_query_names_metrics_that_exist(tm
         eventually(lambda: query(ticking), 180, httpx.HTTPError)
         exposed = httpx.get(f"http://127.0.0.1:{port}/metrics", trust_env=False, timeout=30).text
         passes(tool("promtool"), "check", "metrics", input=exposed)
+        assert re.findall(r"(?m)^(?!#|tickdex_).+", exposed) == []
         assert not re.search(r'[{,](symbol|index)="', exposed)
 
         # A metric with labels has no series until something happens, but it is declared.

@@ -9,7 +9,6 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.responses import FileResponse, PlainTextResponse
 from fastapi.staticfiles import StaticFiles
-from prometheus_client import generate_latest
 from starlette.requests import ClientDisconnect
 
 from tickdex import health
@@ -18,6 +17,7 @@ from tickdex.api.answers import PROBLEMS, answer
 from tickdex.api.context import Context, Shared
 from tickdex.api.envelope import Envelope
 from tickdex.errors import MissingDataError, TickdexError, UnavailableError
+from tickdex.monitor import exposition
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,7 @@ async def _dashboard() -> Response:
 async def prometheus(context: Shared) -> Response:
     """This process's metrics, for Prometheus."""
     metrics.observe(context.overview, context.hub.latest, list(context.hub.books))
-    return Response(generate_latest(), media_type="text/plain; version=0.0.4")
+    return Response(exposition(), media_type="text/plain; version=0.0.4")
 
 
 @_monitoring.get("/healthz")
