@@ -187,8 +187,8 @@ class _Run:
     def _close(self, index: str, on: date, *, keep_trades: bool) -> tuple[Day, Outcome]:
         day = self._calculation.day(index, on)
         outcome = self._calculation.close(day)
-        if keep_trades and (symbols := lacking_closes(outcome)):
-            trades = last_trades(day, symbols, self._traded_for(day))
+        if keep_trades and (symbols := lacking_closes(outcome)) and (traded := self._traded_for(day)):
+            trades = last_trades(day, symbols, traded)
             if len(trades):
                 self.trades.append(trades)
                 self._calculation = with_last_trades(self._calculation, trades)

@@ -27,11 +27,12 @@ def status(standing: Standing, now_ms: int, live: Live | None = None) -> dict[st
     for index in standing.indices:
         result = results.get(index)
         waits_for = (result.waits_for or _READY) if result else None
-        entry = plan(calculation, index, done, now_ms, halts=standing.halts).status(now_ms, waits_for)
+        planned = plan(calculation, index, done, now_ms, halts=standing.halts)
+        entry = planned.status(now_ms, waits_for)
         if entry["status"] in ("live", "indicative") and not (live and live.calculates(index)):
             entry |= {"status": "stopped", "reason": "no calculator is running; start `tickdex run`"}
         fallbacks = result.outcome.fallbacks if result and result.outcome else ()
-        last = calculation.history.latest(index, date.max) if entry["last_close"] else None
+        last = calculation.history.latest(index, planned.date) if entry["last_close"] else None
         halt = standing.halts.get(index)
         indices.append(
             entry
