@@ -111,6 +111,14 @@ class Kernel:
                 moments.append(moment)
         return min(moments) + 1
 
+    def quiet_until_ms(self, time_ms: int) -> int:
+        """Ticks received from `time_ms` up to then all count in the same levels, whenever each came."""
+        cohorts = self._compiled()
+        if not all(cohort.interval_ms for cohort in cohorts):
+            return -1
+        moments = [cohort.next_moment_ms(max(time_ms, self.clock_ms)) for cohort in cohorts]
+        return min([self.clock_ms + HEARTBEAT_MS, *(each for each in moments if each is not None)])
+
     def snapshot(self) -> Snapshot:
         """It holds only the openings that have changed since the last one."""
         state = {

@@ -6,12 +6,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from tickdex.calculator.lookup import Lookup
 from tickdex.market.arrays import Bools, Floats, Ints
+from tickdex.market.packed import Packed
 from tickdex.rulebooks.opening import CASH
 
 NEVER = -(2**62)
 ALWAYS = 2**62
 MAX_SYMBOLS = 200_000
+# For fewer symbols than this, a dictionary is the quicker.
+LOOKUP_FROM = 400
 
 
 @dataclass(frozen=True)
@@ -56,11 +60,15 @@ class Prices:
         self.held: Bools = np.zeros(1, np.bool_)
         self._numbers = {CASH: 0}
         self._free: list[int] = []
+        self._lookup: Lookup | None = None
 
     def __len__(self) -> int:
         return len(self._numbers)
 
     def numbers(self, symbols: Sequence[str]) -> Ints:
+        if isinstance(symbols, Packed) and len(symbols) >= LOOKUP_FROM:
+            self._lookup = self._lookup or Lookup(self.numbers)
+            return self._lookup.numbers(symbols)
         try:
             return np.fromiter(map(self._numbers.__getitem__, symbols), np.int64, len(symbols))
         except KeyError:
@@ -111,7 +119,7 @@ class Prices:
             if self.symbols[number] != CASH:
                 del self._numbers[self.symbols[number]]
                 self.symbols[number] = CASH
-        self._free = gone.tolist()
+        self._free, self._lookup = gone.tolist(), None
 
     def traded(self) -> dict[str, tuple[float, int]]:
         """Each symbol's last price and its time."""

@@ -12,6 +12,7 @@ from tickdex import health
 from tickdex.calculator import metrics, recovery, retention
 from tickdex.calculator.kernel import Kernel
 from tickdex.calculator.numbering import Numbering
+from tickdex.calculator.runs import joined
 from tickdex.clock import Clock
 from tickdex.errors import UnavailableError
 from tickdex.market.ticks import Ticks
@@ -136,11 +137,12 @@ class Calculator:
             self._log_broken = True
             raise Deposed("the log has lost its last entries")
         self._in_doubt, began = True, time.monotonic()
-        for entry in entries:
+        for entry in joined(entries, kernel):
             if not kernel.follows(entry):
                 self._log_broken = True
                 break
             kernel.apply(entry, output)
+        for entry in entries:
             if isinstance(entry.body, Ticks):
                 self._unsaved_ticks += len(entry.body)
                 self._meter.tick_at(entry.time_ms)

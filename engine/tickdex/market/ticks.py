@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import accumulate, chain, compress, count
 from typing import Self
 
 import numpy as np
@@ -29,7 +29,7 @@ class Ticks:
         cls, symbols: Sequence[str], prices: Sequence[float] | Floats, times_ns: Sequence[int] | Ints
     ) -> Self:
         """From one symbol per row."""
-        numbers = {symbol: code for code, symbol in enumerate(dict.fromkeys(symbols))}
+        numbers = dict(zip(dict.fromkeys(symbols), count()))
         codes = np.fromiter(map(numbers.__getitem__, symbols), np.int64, len(symbols))
         return cls(list(numbers), codes, np.asarray(prices, np.float64), np.asarray(times_ns, np.int64))
 
@@ -39,15 +39,11 @@ class Ticks:
             return batches[0]
         if not batches:
             return cls.of([], [], [])
-        numbers: dict[str, int] = {}
-        codes = [
-            np.array([numbers.setdefault(symbol, len(numbers)) for symbol in batch.symbols], np.int64)[
-                batch.codes
-            ]
-            for batch in batches
-        ]
+        names = cls.of(list(chain.from_iterable(batch.symbols for batch in batches)), [], [])
+        starts = accumulate((len(batch.symbols) for batch in batches), initial=0)
+        codes = [names.codes[start:].take(batch.codes) for batch, start in zip(batches, starts, strict=False)]
         return cls(
-            list(numbers),
+            names.symbols,
             np.concatenate(codes),
             np.concatenate([batch.prices for batch in batches]),
             np.concatenate([batch.times_ns for batch in batches]),

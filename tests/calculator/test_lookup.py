@@ -1,0 +1,26 @@
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import MonkeyPatch
+
+from tickdex.calculator import lookup, prices
+from tickdex.market.packed import Packed, lines_of
+
+# Many share their first eight bytes, or differ only past the end of another.
+symbols = st.builds(
+    str.__add__, st.sampled_from(["A", "ABCDEFGH", "ABCDEFGHIJKL"]), st.text("A\0é", max_size=3)
+)
+
+
+@given(
+    st.lists(st.lists(symbols, min_size=1, max_size=30), max_size=8), st.sampled_from([1, 18]), st.booleans()
+)
+def test_a_packed_symbol_gets_its_own_number_whatever_shares_its_slot(batches, slot_bits, forgetting):
+    known = prices.Prices()
+    with MonkeyPatch.context() as patch:
+        patch.setattr(prices, "LOOKUP_FROM", 1)
+        patch.setattr(lookup, "_SLOT_BITS", slot_bits)
+        for batch in batches * 2:
+            numbers = known.numbers(Packed(lines_of(batch)))
+            assert [known.symbols[number] for number in numbers] == batch
+            if forgetting:
+                known.forget_all_but(numbers[:1])
