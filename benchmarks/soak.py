@@ -1,6 +1,6 @@
 """Runs every role through simulated days, with rebalances, a futures roll and closes, and watches the memory.
 
-Usage: python -m benchmarks.soak [DAYS]
+Usage: MALLOC_ARENA_MAX=1 python -m benchmarks.soak [DAYS]
 
 The clock jumps over the quiet hours. The caps on the two streams are small, so that they bind within days.
 """
@@ -30,13 +30,14 @@ from tickdex.ingest.service import ingest
 from tickdex.market.tables import TABLES
 from tickdex.stream.board import Board
 from tickdex.stream.client import Client
-from tickdex.stream.log import Log
+from tickdex.stream.log import LOG, Log
 from tickdex.workspace import Workspace
 
 START = date(2024, 2, 16)
 BASKETS, HELD = [f"B{number}" for number in range(20)], 50
 STOCKS, FUTURES = [f"S{number}" for number in range(300)], ["ESH2024", "ESM2024", "ESU2024", "ESZ2024"]
 MESSAGES, PER_MESSAGE = 1000, 100
+CAP_MB = 8
 # Of the memory in the middle third of the run, by which that of the last third may exceed it.
 TOLERANCE = 0.03
 
@@ -74,7 +75,7 @@ class Soak:
             (folder / f"{index}.toml").write_text(_DEFINITION.format(index=index, start=START, method=method))
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
-        limits = "log = { max_megabytes = 8, levels_megabytes = 8 }"
+        limits = f"log = {{ max_megabytes = {CAP_MB}, levels_megabytes = {CAP_MB} }}"
         indices = [f"{index}.toml" for index in methods]
         (folder / "tickdex.toml").write_text(f"indices = {indices}\nhttp.port = {self.port}\n{limits}")
         self.workspace = Workspace(folder)
@@ -83,7 +84,7 @@ class Soak:
         sessions = self.workspace.catalog.conventions.calendar("XNYS")
         self.days = list(sessions.between(START, START + timedelta(days=2 * days + 9)))[1 : days + 1]
         self.chance, self.prices = random.Random(1), dict.fromkeys(STOCKS + FUTURES, 100.0)
-        self.samples: list[tuple[float, float]] = []
+        self.samples: list[tuple[float, float, float]] = []
         self.levels = self.closes = 0
         self.link: asyncio.Future[Link]
         store(
@@ -127,8 +128,16 @@ class Soak:
             for number, day in enumerate(self.days, 1):
                 await self.until_closed(number)
                 await self.trade(day, rebalancing=number % 5 == 0)
-                self.samples.append((_resident_mb(), (await client.info("memory"))["used_memory"] / 2**20))
-                print(f"{day}  process {self.samples[-1][0]:6.1f} MB  Redis {self.samples[-1][1]:5.1f} MB")
+                sizes = {
+                    key: (await client.memory_usage(key, samples=0) or 0) / 2**20
+                    for key in await client.keys()
+                }
+                streams = sizes.pop(LOG.encode()) + sizes.pop(b"tickdex:{main}:levels")
+                self.samples.append((_resident_mb(), sum(sizes.values()), streams))
+                print(
+                    day,
+                    "process {:.1f} MB, Redis {:.3f} MB and {:.1f} MB of streams".format(*self.samples[-1]),
+                )
             await self.until_closed(len(self.days) + 1)
             for task in tasks:
                 task.cancel()
@@ -190,15 +199,19 @@ def main(days: int = 30) -> None:
             uvloop.run(roles.run(url, [soak.run, *jobs]))
     print(f"{days * MESSAGES * PER_MESSAGE:,} ticks, {soak.levels:,} levels, {soak.closes:,} closes")
     grown = False
-    for name, sizes in zip(("process", "Redis"), zip(*soak.samples, strict=True), strict=True):
+    process, others, streams = zip(*soak.samples, strict=True)
+    for name, sizes in (("process", process), ("Redis, without the streams", others)):
         middle, last = (
             statistics.median(sizes[days // 3 : -days // 3]),
             statistics.median(sizes[-days // 3 :]),
         )
         print(
-            f"{name}: {middle:.1f} MB in the middle third, {last:.1f} MB in the last ({last / middle - 1:+.1%})"
+            f"{name}: {middle:.3f} MB in the middle third, {last:.3f} in the last ({last / middle - 1:+.1%})"
         )
         grown |= last > middle * (1 + TOLERANCE)
+    # The log is trimmed in steps, so its size is a sawtooth, and only the caps can be held against it.
+    print(f"the two streams: at most {max(streams):.1f} MB, with caps of {2 * CAP_MB} MB")
+    grown |= max(streams) > 1.3 * 2 * CAP_MB
     sys.exit("memory is not flat" if grown else 0)
 
 

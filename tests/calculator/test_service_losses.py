@@ -3,12 +3,14 @@
 import asyncio
 import signal
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 
 import pytest
+from redis.exceptions import RedisClusterException, RedisError
 
 from tests.support.engines import Engine, published, until
-from tests.support.redis_servers import Server
+from tests.support.redis_servers import Cluster, Sentinels, Server
 from tests.support.workspaces import TODAY
 from tickdex import health
 from tickdex.calculator.audit import audit
@@ -127,6 +129,31 @@ async def test_no_seq_is_reused_when_redis_goes_back_while_no_calculator_watches
     first = (await engine.reaches(1040))[kept]
     assert first["seq"] > lost[-1]["seq"]
     assert first["gap"]
+
+
+@pytest.mark.parametrize("group", [Sentinels, partial(Cluster, replicas=True)], ids=["sentinel", "cluster"])
+async def test_a_failover_that_loses_levels_keeps_their_prices_and_reuses_no_seq(tmp_path, group):
+    with group(tmp_path) as redis:
+        async with connect(redis.url) as client, Engine(tmp_path / "workspace", client) as engine:
+
+            async def resumed():
+                with suppress(RedisError, RedisClusterException):
+                    messages = await published(client, index="PAIR")
+                    return [
+                        each for each in messages if each["seq"] > lost[-1]["seq"] and each["kind"] != "close"
+                    ]
+
+            await ticking(engine)
+            primary = redis.primary("{main}")
+            replica = redis.replica_of(primary)
+            replica.fall_behind()
+            await engine.tick(AAA=51)
+            lost = await engine.reaches(1030)
+            primary.stop(signal.SIGKILL)
+            first = (await until(resumed, 60))[0]
+            assert first["level"] == 1030
+            assert first["seq"] > lost[-1]["seq"] + 1
+            assert lost[-1] not in await published(client)
 
 
 async def test_a_close_that_was_rolled_back_is_announced_again_and_marked(engine, server):
