@@ -2,7 +2,7 @@ import json
 from datetime import UTC, datetime, timedelta, timezone
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tickdex.files import tick_scan
@@ -164,3 +164,20 @@ def test_long_symbols_that_the_scanner_cannot_tell_apart_are_left_to_the_parser(
     ticks = [{"symbol": "AAAAAAAA.L", "price": 1}, {"symbol": "BBBBBBBB.L", "price": 2}] * 1000
     decoded = decode([json.dumps(ticks).encode()], NOW)
     assert decoded.ticks.rows() == [("AAAAAAAA.L", 1, NOW), ("BBBBBBBB.L", 2, NOW)] * 1000
+
+
+@settings(max_examples=400)
+@given(
+    st.text("0019.", min_size=1, max_size=6)
+    | st.from_regex(r"-?[0-9]{1,9}(\.[0-9]{1,9})?(e1)?", fullmatch=True)
+)
+def test_the_scanner_reads_a_price_to_the_bit_as_a_parser_does_and_takes_none_that_it_refuses(price):
+    payload = f'[{{"symbol":"A","price":7.25}},{{"symbol":"B","price":{price}}},{{"symbol":"C","price":3}}]'
+    try:
+        expected = [float(each["price"]) for each in json.loads(payload)]
+    except ValueError:
+        expected = None
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tick_scan, "_MANY", 1)
+        ticks = scan([payload.encode()], NOW)
+    assert (ticks and ticks.prices.tolist()) == expected

@@ -23,6 +23,10 @@ from tickdex.market.arrays import Floats, Ints
 from tickdex.market.ticks import Ticks
 
 _WIDEST = 40
+_EXACT_DIGITS = 15
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(_EXACT_DIGITS)])
+# For fewer numbers than this, orjson is the quicker.
+_MANY = 1000
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 _FIELD = re.compile(rb'"(\w+)": ?(?:"([^",{}]+)"|([-+.0-9eE]+))')
 _OBJECT = re.compile(rb"\{%s(?:, ?%s)+\}" % (_FIELD.pattern, _FIELD.pattern))
@@ -128,7 +132,41 @@ def _listed(text: bytes, starts: Ints, lengths: Ints) -> bytes | None:
     return None if b"?" in listed else b"[%s]" % listed
 
 
+def _decimals(text: bytes, starts: Ints, lengths: Ints) -> Floats | None:
+    """For values that are all as plain as 182.01. Each is a whole number over a power of ten.
+
+    Both are exact as doubles, so their quotient is the nearest double, which is what a parser gives.
+    """
+    if (width := int(lengths.max())) > _EXACT_DIGITS:
+        return None
+    cells = np.ascontiguousarray(_padded(text, starts, lengths, width + 1).T)
+    digits, point = cells - ord("0"), cells == ord(".")
+    is_digit = digits < 10
+    plain = (
+        np.count_nonzero(is_digit) + np.count_nonzero(point) == lengths.sum()
+        and np.count_nonzero(point) == np.count_nonzero(pointed := point.any(axis=0))
+        and is_digit[0].all()
+        and not (point[:-1] & ~is_digit[1:]).any()
+        and not (is_digit[1] & (digits[0] == 0)).any()
+    )
+    if not plain:
+        return None
+    whole, places = np.zeros(len(starts)), np.zeros(len(starts), np.uint8)
+    pointed[:] = False
+    for shift, digit, counts, is_point in zip(
+        is_digit * np.uint8(9) + 1, digits * is_digit, is_digit, point, strict=True
+    ):
+        whole *= shift
+        whole += digit
+        places += counts & pointed
+        pointed |= is_point
+    whole /= _POWERS_OF_TEN.take(places)
+    return whole
+
+
 def _numbers(text: bytes, starts: Ints, lengths: Ints) -> Floats | None:
+    if len(starts) >= _MANY and (decimals := _decimals(text, starts, lengths)) is not None:
+        return decimals
     try:
         return np.fromiter(orjson.loads(_listed(text, starts, lengths) or b""), np.float64, len(starts))
     except orjson.JSONDecodeError:
