@@ -6,6 +6,7 @@ import multiprocessing
 import os
 import platform
 import sys
+import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
 
@@ -52,9 +53,9 @@ def main() -> int:
         parser.error(f"unknown benchmark {unknown[0]}; choose from {', '.join(NAMES)}")
     machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
     print(f"{machine}, load {os.getloadavg()[0]:.2f}", flush=True)
-    figures, failed = [], False
+    figures, failed, began = [], False, time.monotonic()
     for name in names:
-        print(f"measuring {name}", file=sys.stderr, flush=True)
+        print(f"{time.monotonic() - began:4.0f} s: measuring {name}", file=sys.stderr, flush=True)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             try:
                 figures += process.submit(figures_of, name).result()

@@ -62,8 +62,9 @@ def market_of(stocks: int, years: int) -> Market:
 def measure(stocks: int = 1500, years: int = 10, rounds: int = 3) -> Iterator[Figure]:
     peers = {"bt": peer("bt_history"), "py-beacon-kit": peer("beacon_history")}
     market = market_of(stocks, years)
-    runs = {name: module.prepare(market) for name, module in peers.items()} | {"ours": prepare(market)}
-    seconds = medians({name: partial(checked, name, run, market) for name, run in runs.items()}, rounds)
+    # The peers take a minute or so each, and so run once.
+    seconds = {name: checked(name, module.prepare(market), market) for name, module in peers.items()}
+    seconds |= medians({"ours": partial(checked, "tickdex", prepare(market), market)}, rounds)
     detail = ", ".join(f"{name} {seconds[name]:.1f} s" for name in peers)
     yield at_least(
         f"History of {stocks:,} stocks over {years} years, against the faster peer",

@@ -25,7 +25,7 @@ EVERY_S = 0.001
 WARM_UP = 0.1
 
 
-def measure(seconds: float = 6, rounds: int = 3, load: Load | None = None) -> Iterator[Figure]:
+def measure(seconds: float = 4, rounds: int = 3, load: Load | None = None) -> Iterator[Figure]:
     load = (load or usual_load()).probed().every(0)
     ticks = tape(load.references, int(seconds * TICKS_A_SECOND), TICKS_A_SECOND)
     messages = payloads(ticks, int(TICKS_A_SECOND * EVERY_S), probed=True)

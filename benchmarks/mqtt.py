@@ -22,7 +22,7 @@ from tickdex.stream.client import Client, connect
 
 BROKER = shutil.which("mosquitto", path=os.environ["PATH"] + ":/usr/sbin:/usr/local/sbin")
 # The ticks to a message, and how many messages are sent. MQTT numbers no more than 65,535 at a time.
-SHAPES = ((1, 60_000), (500, 6000))
+SHAPES = ((1, 30_000), (500, 3000))
 
 
 def measure(

@@ -20,7 +20,7 @@ MEMORY_SLACK = 1.05
 
 
 def measure(
-    count: int = 1_000_000, stocks: int = 1500, rounds: int = 5, load: Load | None = None
+    count: int = 1_000_000, stocks: int = 1500, rounds: int = 3, load: Load | None = None
 ) -> Iterator[Figure]:
     load = load or usual_load()
 

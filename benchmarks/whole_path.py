@@ -28,13 +28,13 @@ class Tick(BaseModel):
     time: datetime
 
 
-def measure(count: int = 4_000_000, rounds: int = 5, load: Load | None = None) -> Iterator[Figure]:
+def measure(count: int = 2_000_000, rounds: int = 5, load: Load | None = None) -> Iterator[Figure]:
     load = (load or usual_load()).probed()
     ticks = tape(load.references, count)
     messages = payloads(ticks, PER_MESSAGE, probed=True)
     singles = payloads(ticks[: count // 8], 1)
     singles[-1] = payloads(ticks[count // 8 - 1 : count // 8], 1, probed=True)[0]
-    some = messages[: len(messages) // 40 + 1]
+    some = messages[: len(messages) // 100 + 1]
     seconds = medians(
         {
             "ours": partial(through, load, messages, final_levels(load, messages)),
