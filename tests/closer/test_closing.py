@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import pytest
 
 from tests.support.desks import WEEK, Desk, at, desk_folder, march
@@ -218,3 +221,15 @@ def test_an_index_whose_calendar_has_run_out_stops_alone(desk, monkeypatch):
 
     assert "2024-03-06 is outside calendar weekdays" in waits(report, "SHORT")
     assert (desk.levels("SHORT"), desk.levels()[7]) == ({4: 1000, 5: 1020}, 1030)
+
+
+def test_replaced_market_data_is_freed_at_once(desk):
+    gc.disable()
+    try:
+        data = desk.closed().standing.data
+        indexed = [weakref.ref(each) for each in (data, data.prices, data.fixings)]
+        del data
+        assert desk.closed({8: (54, 25)}).standing.data.prices.last_date == march(8)
+        assert [each() for each in indexed] == [None] * 3
+    finally:
+        gc.enable()

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from tickdex.errors import MissingDataError
+from tickdex.market.memo import memoised
 from tickdex.market.rounding import round_half_up
 
 if TYPE_CHECKING:
@@ -55,10 +55,13 @@ class Fixings:
         self._pairs = pairs
         quoted = {pair[:3] for pair in pairs.names} | {pair[3:] for pair in pairs.names}
         self._vehicles = [*VEHICLES, *sorted(quoted - set(VEHICLES))]
-        self.conversion = lru_cache(1024)(self._conversion)
+        self._conversion = memoised(self._conversion_of, 1024)
 
-    def _conversion(self, source: str, target: str, on: date) -> Conversion:
+    def conversion(self, source: str, target: str, on: date) -> Conversion:
         """By the pair itself while that is being fixed, or else the route whose oldest fixing is the newest."""
+        return self._conversion(source, target, on)
+
+    def _conversion_of(self, source: str, target: str, on: date) -> Conversion:
         (source, source_units), (target, target_units) = major(source), major(target)
         units = source_units / target_units
         if source == target:

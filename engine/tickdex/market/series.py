@@ -3,13 +3,13 @@
 from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from datetime import date
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from tickdex.market.arrays import Floats, Ints
+from tickdex.market.memo import memoised
 from tickdex.market.times import day_number, day_of
 
 NO_DAY = -(10**6)
@@ -51,9 +51,9 @@ class Series:
         cells = (int(np.ptp(days)) + 1) * len(self.names) if len(days) else 0
         gridded = len(self.names) >= _FEW_NAMES and cells <= max(_SMALL_GRID, 8 * len(days))
         self._rows = (_Grid if gridded else _SortedKeys)(numbers, days)
-        self._numbered = lru_cache(256)(self._numbers_of)
-        self._column = lru_cache(512)(self._column_of)
-        self.latest = lru_cache(64)(self._latest)
+        self._numbered = memoised(self._numbers_of, 256)
+        self._column = memoised(self._column_of, 512)
+        self._quotes = memoised(self._quotes_of, 64)
 
     def __contains__(self, name: str) -> bool:
         return name in self._numbers
@@ -69,7 +69,10 @@ class Series:
         rows = range(bisect_left(days, first), bisect_right(days, last))
         return [Dated(days[row], values[row]) for row in rows]
 
-    def _latest(self, names: tuple[str, ...], on: date) -> Quotes:
+    def latest(self, names: tuple[str, ...], on: date) -> Quotes:
+        return self._quotes(names, on)
+
+    def _quotes_of(self, names: tuple[str, ...], on: date) -> Quotes:
         rows = self._rows.latest(self._numbered(names), day_number(on))
         quotes = Quotes(self._values.take(rows), self._days.take(rows).astype(np.int64))
         quotes.values.flags.writeable = quotes.days.flags.writeable = False
