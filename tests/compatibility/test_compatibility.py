@@ -1,0 +1,42 @@
+import json
+import tarfile
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+
+from tests.compatibility.interface import offered, released
+from tests.support.commands import tickdex
+from tests.support.workspaces import offset_to
+
+
+def test_everything_that_was_released_is_still_offered():
+    assert released() - offered() == set()
+
+
+def test_the_snapshot_is_complete():
+    assert offered() - released() == set(), "run python -m tests.compatibility.interface"
+
+
+@pytest.mark.parametrize("name", ["format-1"])
+def test_a_stored_workspace_opens_verifies_and_goes_on(name, tmp_path):
+    """PAIR is 10 * AAA + 20 * BBB. The other indices carry the stored state of each shipped methodology."""
+    with tarfile.open(Path(__file__).with_name(f"{name}.tar.xz")) as archive:
+        archive.extractall(tmp_path, filter="data")
+    evening = {"TICKDEX_CLOCK_OFFSET_MS": str(offset_to(datetime(2024, 3, 6, 23, 30, tzinfo=UTC)))}
+
+    def command(*arguments):
+        return tickdex(*arguments, cwd=tmp_path, env=evening).stdout
+
+    intraday = json.loads(command("verify", "--json"))["intraday"]["main"]
+    assert (intraday["checked"] > 0, intraday["mismatches"]) == (True, [])
+    assert "digits swapped" in command("explain", "PAIR", "2024-03-05")
+    command("record", "ticks.csv.gz")
+
+    closed = json.loads(command("close", "--json"))["days"]
+    assert [(day["date"], day["level"] > 0) for day in closed] == [("2024-03-06", True)] * 7
+    assert command("levels", "PAIR").split()[1:] == [
+        "2024-03-04,1000.00",
+        "2024-03-05,1010.00",
+        "2024-03-06,1060.00",
+    ]
