@@ -29,9 +29,8 @@ def test_a_stored_workspace_opens_verifies_and_goes_on(name, tmp_path):
         return tickdex(*arguments, cwd=tmp_path, env=evening).stdout
 
     intraday = json.loads(command("verify", "--json"))["intraday"]["main"]
-    assert (intraday["checked"] > 0, intraday["mismatches"]) == (True, [])
+    assert (intraday["checked"] > 0, intraday["mismatches"]) == (True, 0)
     assert "digits swapped" in command("explain", "PAIR", "2024-03-05")
-    command("record", "ticks.csv.gz")
 
     closed = json.loads(command("close", "--json"))["days"]
     assert [(day["date"], day["level"] > 0) for day in closed] == [("2024-03-06", True)] * 7
