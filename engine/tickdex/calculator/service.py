@@ -29,6 +29,7 @@ SNAPSHOT_EVERY_S = 5.0
 # The position is stored this often even while nothing is published, so that others can see progress.
 POSITION_EVERY_S = 1.0
 STANDBY_POLL_S = 0.1
+REST_MS = 10
 DRAIN_S = 3.0
 MAX_READY_LAG_S = 10.0
 
@@ -79,6 +80,7 @@ class Calculator:
                             tasks.create_task(loop)
                         while True:
                             await self.step(block_ms=1000)
+                            await self._rest()
                 except* UnavailableError as errors:
                     if owner or trouble != str(errors.exceptions[0]):
                         log.warning("book %s: %s", name, trouble := str(errors.exceptions[0]))
@@ -204,6 +206,13 @@ class Calculator:
             keep = retention.make_room if self._full else retention.retain
             self._full = False
             await keep(self._log, self._book, kernel.position, self._limits)
+
+    async def _rest(self) -> None:
+        """While no level is near, lets entries gather: a read costs far more than an entry in it."""
+        clock_ms = self.kernel.clock_ms
+        now_ms = max(clock_ms, self._clock.now_ms())
+        if now_ms - clock_ms < REST_MS and self.kernel.quiet_until_ms(clock_ms) - now_ms > 2 * REST_MS:
+            await asyncio.sleep(REST_MS / 1000)
 
     async def _renew(self) -> None:
         while (await self._book.claim(self._claim.token, self._lease_ms)).owned:

@@ -10,6 +10,7 @@ import orjson
 
 from tickdex.errors import TickdexError
 from tickdex.market.arrays import Floats, Ints
+from tickdex.market.packed import Packed, lines_of
 from tickdex.market.ticks import Ticks
 
 FORMAT = 1
@@ -167,7 +168,7 @@ def encode(body: Body, time_ms: int | None) -> dict[Any, Any]:
         fields["received"] = body.received_ms.astype("<i8", copy=False).tobytes()
         body = body.ticks
     if isinstance(body, Ticks):
-        fields["symbols"] = "\n".join(body.symbols).encode()
+        fields["symbols"] = lines_of(body.symbols)
         fields["ticks"] = b"".join(
             (
                 body.prices.astype("<f8", copy=False).tobytes(),
@@ -195,8 +196,9 @@ def _decode(position: str, fields: Mapping[bytes, bytes]) -> Entry:
     body: Body = None
     if (columns := fields.get(b"ticks")) is not None:
         count = len(columns) // TICK_BYTES
+        fields[b"symbols"].decode()  # Damage must show here, and not when a symbol is first read.
         body = Ticks(
-            fields[b"symbols"].decode().split("\n") if count else [],
+            Packed(fields[b"symbols"]) if count else [],
             np.frombuffer(columns, "<u4", count, 16 * count).astype(np.int64),
             np.frombuffer(columns, "<f8", count),
             np.frombuffer(columns, "<i8", count, 8 * count),
