@@ -1,7 +1,6 @@
 """Runs the benchmarks, each in a fresh process, and prints one table."""
 
 import argparse
-import importlib
 import multiprocessing
 import os
 import platform
@@ -10,7 +9,7 @@ import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.figures import Figure, Skipped
+from benchmarks.figures import Figure, figures_of
 
 NAMES = (
     "calculator",
@@ -27,13 +26,6 @@ NAMES = (
     "recovery",
 )
 VERDICTS = {True: "met", False: "MISSED", None: ""}
-
-
-def figures_of(name: str) -> list[Figure]:
-    try:
-        return list(importlib.import_module(f"benchmarks.{name}").measure())
-    except Skipped as reason:
-        return [Figure(name, f"skipped: {reason}")]
 
 
 def table(figures: list[Figure]) -> str:
@@ -61,9 +53,7 @@ def main() -> int:
                 figures += process.submit(figures_of, name).result()
             except Exception as error:
                 traceback.print_exc()
-                figures.append(
-                    Figure(name, f"FAILED: {str(error).partition(chr(10))[0] or type(error).__name__}")
-                )
+                figures.append(Figure(name, f"FAILED: {type(error).__name__}"))
                 failed = True
     print(table(figures))
     return int(failed)

@@ -73,6 +73,13 @@ def check_same(side: str, found: Mapping[object, object], expected: Mapping[obje
         )
 
 
+def figures_of(name: str) -> list[Figure]:
+    try:
+        return list(importlib.import_module(f"benchmarks.{name}").measure())
+    except Skipped as reason:
+        return [Figure(name, f"skipped: {reason}")]
+
+
 def peer(name: str) -> ModuleType:
     try:
         return importlib.import_module(f"benchmarks.peers.{name}")

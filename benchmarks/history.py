@@ -62,13 +62,17 @@ def market_of(stocks: int, years: int) -> Market:
 def measure(stocks: int = 1500, years: int = 10, rounds: int = 3) -> Iterator[Figure]:
     peers = {"bt": peer("bt_history"), "py-beacon-kit": peer("beacon_history")}
     market = market_of(stocks, years)
-    # The peers take a minute or so each, and so run once.
-    seconds = {name: checked(name, module.prepare(market), market) for name, module in peers.items()}
-    seconds |= medians({"ours": partial(checked, "tickdex", prepare(market), market)}, rounds)
+    sides = {name: partial(checked, name, module.prepare(market), market) for name, module in peers.items()}
+    # The slower peer does not decide the ratio, and runs only once.
+    seconds = medians(sides, 1)
+    faster = min(seconds, key=seconds.get)
+    seconds |= medians(
+        {faster: sides[faster], "ours": partial(checked, "tickdex", prepare(market), market)}, rounds
+    )
     detail = ", ".join(f"{name} {seconds[name]:.1f} s" for name in peers)
     yield at_least(
         f"History of {stocks:,} stocks over {years} years, against the faster peer",
-        min(seconds[name] for name in peers) / seconds["ours"],
+        seconds[faster] / seconds["ours"],
         30,
         f"{seconds['ours']:.2f} s; {detail}",
     )

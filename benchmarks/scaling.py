@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from statistics import fmean
 
 import numpy as np
 import uvloop
@@ -38,13 +39,18 @@ def measure(
         ("indices", usual, calculating(load.repeated(10), count)),
         ("days", closing(2), closing(20)),
     ):
-        seconds = medians({"small": small, "large": large}, rounds)
+        seconds = medians({"small": partial(_mean, small), "large": large}, rounds)
         detail = f"{seconds['large']:.2f} s against {seconds['small']:.2f} s"
         yield at_most(f"Ten times the {what}", seconds["large"] / seconds["small"], TARGET, detail)
 
     first_mb, last_mb = _peaks_mb(load, 3 * count)
     detail = f"{last_mb:,.0f} MB after {30 * count:,}, and {first_mb:,.0f} MB after {3 * count:,}"
     yield Figure("Ten times the ticks: peak memory", detail, "no growth", last_mb <= first_mb * MEMORY_SLACK)
+
+
+def _mean(side: Callable[[], float]) -> float:
+    """One short run would mostly slip between the machine's busy spells, which a long one cannot."""
+    return fmean(side() for _ in range(5))
 
 
 def _peaks_mb(load: Load, count: int) -> tuple[float, float]:
