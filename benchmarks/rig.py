@@ -59,7 +59,9 @@ async def beside(work) -> AsyncIterator[None]:
     try:
         yield
     finally:
-        task.cancel()
+        # On Python 3.11 redis-py can swallow a cancellation.
+        while task.cancel():
+            await asyncio.wait([task], timeout=1)
         with suppress(asyncio.CancelledError):
             await task
 
