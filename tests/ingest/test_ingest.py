@@ -34,7 +34,10 @@ async def test_what_arrives_together_is_one_entry_and_what_is_held_at_the_end_is
         await rig.rows(1)
         for price in range(2, 1002):
             link.tick("IBM.N" if price % 2 else "IBM", price)
-    assert [(len(batch), batch.symbols) for batch in await rig.batches()] == [(1, ["IBM"]), (1000, ["IBM"])]
+    assert [(len(batch), list(batch.symbols)) for batch in await rig.batches()] == [
+        (1, ["IBM"]),
+        (1000, ["IBM"]),
+    ]
 
 
 async def test_a_flood_is_split_at_the_batch_limit(rig):
