@@ -103,7 +103,9 @@ export function operatorPage(main, signal) {
 
 function waitsOf(row, { missing = [] }, now) {
   if (row.reason) return row.reason.replace(/^the close of \S+ waits for /, "");
-  const inputs = missing.map(({ table: name, names }) => {
+  const byTable = new Map();
+  for (const { table: name, names } of missing) byTable.set(name, [...(byTable.get(name) ?? []), ...names]);
+  const inputs = [...byTable].map(([name, names]) => {
     const noun = TABLES[name] ?? name;
     return names.length > 3 ? `${number(names.length, 0)} ${noun}${name in TABLES ? "s" : ""}` : `the ${noun} of ${names.join(", ")}`;
   });
