@@ -34,12 +34,16 @@ class Live:
 
 
 @pytest.fixture
-def live(tmp_path):
+def live(tmp_path, request):
+    """A parameter replaces PAIR's method."""
     port = free_port()
     url = f"http://127.0.0.1:{port}"
     with Mosquitto(tmp_path) as broker:
         feed = f'[[feeds]]\nkind = "mqtt"\nurl = "mqtt://127.0.0.1:{broker.port}"\ntopics = ["ticks/#"]\n'
         folder = pair_workspace(tmp_path / "workspace", f"[http]\nport = {port}\n{feed}")
+        if method := getattr(request, "param", None):
+            definition = folder / "PAIR.toml"
+            definition.write_text(definition.read_text().partition("[method]")[0] + f"[method]\n{method}")
         tickdex("load", "data", cwd=folder)
         with running("run", cwd=folder):
             eventually(lambda: "ticks/#" in broker.log)
@@ -48,7 +52,7 @@ def live(tmp_path):
                 "--silent", "--no-buffer", f"{url}/api/stream", cwd=tmp_path, command=["curl"]
             ) as curl:
                 session = Live(folder, broker, curl.log, url)
-                session.sees(kind="intraday", level=1000)
+                session.sees(kind="close" if method else "intraday", level=1000)
                 yield session
 
 
@@ -94,3 +98,23 @@ def test_a_held_tick_is_shown_released_and_held_again_in_a_replay(live):
     assert "no tick of BBB is held" in live.command("release", "BBB", check=False).stderr
     live.command("release", "AAA")
     assert live.sees(level=870)["held"] == 0
+
+
+WEIGHTED = """
+kind = "weighted-basket"
+components = [{ name = "A", series = "AAA" }, { name = "B", series = "BBB" }]
+"""
+
+
+@pytest.mark.parametrize("live", [WEIGHTED], ids=["weighted"], indirect=True)
+def test_weights_from_a_message_open_the_day_and_can_change_it(live):
+    def weigh(**weights):
+        live.send({"kind": "weights", "index": "PAIR", "date": "2024-03-05", "weights": weights})
+
+    live.send({"symbol": "AAA", "price": 55})
+    eventually(lambda: "weights" in (httpx.get(f"{live.url}/api/indices").json()[0]["reason"] or ""))
+    weigh(A=0.5, B=0.5)
+    live.sees(kind="intraday", level=1050)
+    weigh(A=-0.2, B=0.5)
+    live.sees(kind="intraday", level=980)
+    assert {each["level"] for each in live.messages() if each["kind"] == "intraday"} == {1050, 980}
