@@ -1,6 +1,6 @@
 """Runs every role through simulated days, with rebalances, a futures roll and closes, and watches the memory.
 
-Usage: MALLOC_ARENA_MAX=1 python -m benchmarks.soak [DAYS]
+Usage: python -m benchmarks.soak [DAYS]
 
 The clock jumps over the quiet hours. The caps on the two streams are small, so that they bind within days.
 """
