@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from tickdex.cli.operating import ask_redis
+
 
 def release(
     symbols: Annotated[
@@ -13,21 +15,15 @@ def release(
     reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")] = "",
 ) -> None:
     """Let held ticks through, because the move is real."""
-    import asyncio
 
     from tickdex.closer.releasing import release_holds
-    from tickdex.stream.client import connect
     from tickdex.workspace import Workspace, operator
 
     workspace = Workspace(Path())
 
-    async def ask(url: str) -> None:
-        async with connect(url) as client:
-            books, record = workspace.settings.book_names, workspace.record
-            for hold in await release_holds(
-                client, workspace.clock, books, record, symbols, operator(), reason
-            ):
-                print(f"released {hold['symbol']} at {hold['price']}, from {hold['standing']}")
-
-    with workspace.redis() as url:
-        asyncio.run(ask(url))
+    clock, books, record = workspace.clock, workspace.settings.book_names, workspace.record
+    holds = ask_redis(
+        workspace, lambda client: release_holds(client, clock, books, record, symbols, operator(), reason)
+    )
+    for hold in holds:
+        print(f"released {hold['symbol']} at {hold['price']}, from {hold['standing']}")
