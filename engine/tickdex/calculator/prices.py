@@ -10,7 +10,7 @@ from tickdex.calculator.lookup import Lookup
 from tickdex.market.arrays import Ints
 from tickdex.market.packed import Packed
 from tickdex.market.rounding import round_half_up
-from tickdex.market.ticks import RECENT_TRADES
+from tickdex.market.ticks import RECENT_TRADES, LastTrades, Trade
 from tickdex.rulebooks.opening import CASH
 from tickdex.stream.entries import NO_ROUNDING
 
@@ -117,13 +117,16 @@ class Prices:
         last["price"], last["time_ns"], last["busted"] = self.quotes["price"], self.quotes["time_ns"], False
         self.quotes["trades"] = self.quotes["time_ns"] > NEVER
 
-    def traded(self) -> dict[str, tuple[float, int]]:
+    def last_trades(self) -> LastTrades:
+        return LastTrades(self.traded(), self.busted())
+
+    def traded(self) -> dict[str, Trade]:
         """Each symbol's last price and its time."""
         numbers = np.flatnonzero(self.quotes["time_ns"] > NEVER)
         prices, times_ns = (self.quotes[name][numbers].tolist() for name in ("price", "time_ns"))
         return dict(zip(self._names(numbers), zip(prices, times_ns, strict=True), strict=True))
 
-    def busted(self) -> dict[str, list[tuple[float, int]]]:
+    def busted(self) -> dict[str, list[Trade]]:
         """The price and time of each recent trade that was taken back."""
         return {
             self.symbols[number]: [each.item()[:2] for each in self.recent_trades(number) if each["busted"]]

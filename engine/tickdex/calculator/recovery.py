@@ -7,6 +7,7 @@ from tickdex.calculator import compiled
 from tickdex.calculator.cohort import HEARTBEAT_MS
 from tickdex.calculator.kernel import Kernel
 from tickdex.calculator.prices import Prices
+from tickdex.market.ticks import LastTrades
 from tickdex.stream.book import Book, Output
 from tickdex.stream.client import Client, order
 from tickdex.stream.entries import Entry
@@ -14,14 +15,6 @@ from tickdex.stream.log import Log
 
 # A server that takes over numbers its entries by its own clock, which may be this far behind.
 _SKEW_MS = 5000
-
-
-class LastTrades(dict[str, tuple[float, int]]):
-    """Each symbol's last price, and its time in nanoseconds. `cancelled` has its recent trades that were taken back."""
-
-    def __init__(self, prices: Prices) -> None:
-        super().__init__(prices.traded())
-        self.cancelled = prices.busted()
 
 
 async def entries_between(market: Log, after: str, through: str) -> AsyncIterator[Entry]:
@@ -81,4 +74,4 @@ async def last_traded(client: Client, book: str) -> LastTrades:
     for other in () if await Book(client, book).has_owner() else await Log(client).readers():
         if other != book:
             kernel.prices.learn_from((await scout(client, other)).prices)
-    return LastTrades(kernel.prices)
+    return kernel.prices.last_trades()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, chain, compress, count
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,9 @@ MAX_SYMBOL_LENGTH = 64
 RECENT_TRADES = 16
 # Of the midpoint. A wider quote is rejected, unless the settings say otherwise.
 MAX_SPREAD = 0.5
+
+# A price, and its time in nanoseconds.
+Trade: TypeAlias = tuple[float, int]
 
 
 @dataclass(frozen=True)
@@ -105,3 +108,13 @@ class Rejected:
     reason: str
     count: int
     sample: str
+
+
+class LastTrades(dict[str, Trade]):
+    """Each symbol's last trade that stands. `cancelled` has its recent ones that were taken back."""
+
+    def __init__(
+        self, standing: Mapping[str, Trade] | None = None, cancelled: Mapping[str, list[Trade]] | None = None
+    ) -> None:
+        super().__init__(standing or {})
+        self.cancelled = cancelled or {}
