@@ -1,7 +1,6 @@
 """What the indices ask of the sources: how far back, and which symbols."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from datetime import date, timedelta
 
 from tickdex.errors import TickdexError, UnavailableError
@@ -16,25 +15,28 @@ from tickdex.rulebooks.opening import CASH
 
 # An index that is further behind waits for a takeover or a backfill, which a source fetches only with `since`.
 _FURTHEST = timedelta(days=366)
-# Of an index that is catching up, the members of this many days are asked for at once.
+# Asking what an index needs costs a little for each day, so a frequent run asks about this many at most.
 _AHEAD = timedelta(days=14)
+# Enough for a year of index days, and a selection that is months before its rebalance.
+_LONGEST_LOOK_BACK = timedelta(days=550)
 
 
 def earliest_day(ledger: Ledger, today: date) -> date:
-    """The first day that is still to close, or that an index's first close looks back to."""
+    """The first day that is still to close, or that such a day looks back to, as a first close or a review does."""
     calculation, days = ledger.calculation(), [today]
     for index, on in _open_days(ledger, calculation):
         if today - on <= _FURTHEST:
-            spans = () if ledger.done(index) else _needs(ledger, calculation, index, on).values()
-            days += [on, *(span.first for span in spans if span.first and on - span.first <= _FURTHEST)]
+            needs = _needs(ledger, calculation, index, _horizon(on, today, _AHEAD))
+            days += [on, *(day for day in _first_days(ledger, needs) if on - day <= _LONGEST_LOOK_BACK)]
     return min(days)
 
 
 def held(ledger: Ledger, today: date) -> dict[str, Venue]:
-    """The symbols that each index's next day holds or reads, or soon will."""
+    """The symbols that each index holds or reads until it has caught up, a review's universe among them."""
     calculation, symbols = ledger.calculation(), set[str]()
     for index, on in _open_days(ledger, calculation):
-        needs = _needs(ledger, calculation, index, min(max(on, today), on + _AHEAD))
+        ahead = _FURTHEST if today - on <= _FURTHEST else _AHEAD
+        needs = _needs(ledger, calculation, index, _horizon(on, today, ahead))
         symbols.update(need.name for need in needs if need.table == "prices")
         symbols.update(_opening_symbols(calculation, index, on))
     instruments, venues = ledger.data.instruments_on(today), {}
@@ -47,6 +49,20 @@ def held(ledger: Ledger, today: date) -> dict[str, Venue]:
             [symbol], listing.zone if listing else None, instrument.currency if instrument else None
         )
     return venues
+
+
+def _horizon(on: date, today: date, ahead: timedelta) -> date:
+    """The last day to ask about, for an index whose next is `on`."""
+    return min(max(on, today), on + ahead)
+
+
+def _first_days(ledger: Ledger, needs: Mapping[Need, Span]) -> Iterator[date]:
+    for need, span in needs.items():
+        if span.first:
+            yield span.first
+            # A review brings the latest fields up to date by the actions since then.
+            if need.table == "fields" and (dated := ledger.data.latest_date("fields", span.first)):
+                yield dated
 
 
 def _open_days(ledger: Ledger, calculation: Calculation) -> Iterator[tuple[str, date]]:
@@ -69,11 +85,9 @@ def _needs(ledger: Ledger, calculation: Calculation, index: str, last: date) -> 
 
 def _opening_symbols(calculation: Calculation, index: str, on: date) -> list[str]:
     try:
-        with suppress(NotPublished):
-            opening = calculation.open(index, on)
-            return [*opening.upcoming, *(symbol for legs in opening.legs for symbol in legs.symbols)]
+        opening = calculation.open(index, on)
     except UnavailableError:
         raise
-    except TickdexError:
-        pass
-    return []
+    except (NotPublished, TickdexError):
+        return []
+    return [*opening.upcoming, *(symbol for legs in opening.legs for symbol in legs.symbols)]
