@@ -60,9 +60,11 @@ class MassiveSource(RestSource):
         with web_client() as client:
             client.headers["Authorization"] = f"Bearer {key}"
             # A day closes as soon as it has its prices, so its actions must be there first.
-            if self._load_actions(fetch, client, tickers):
-                for day in fetch.calendar(self.calendar).between(fetch.first, fetch.last):
-                    self._load_closes(fetch, client, tickers, day)
+            if not self._load_actions(fetch, client, tickers):
+                fetch.wait_for("actions that can be read, before any close")
+                return
+            for day in fetch.calendar(self.calendar).between(fetch.first, fetch.last):
+                self._load_closes(fetch, client, tickers, day)
 
     def _tickers(self, fetch: Fetch) -> dict[str, str]:
         """Our symbol, by the vendor's ticker. A series that no instrument describes may be a US ticker by chance."""

@@ -106,6 +106,15 @@ def test_no_close_is_stored_without_its_actions(desk, vendor, source):
     assert stored(desk, "prices") == []
 
 
+def test_the_history_from_since_is_fetched_though_the_first_run_had_to_wait(desk, vendor, source):
+    vendor.closes[str(march(1))], vendor.dividends = {"AAA": 49}, [dividend(5, "AAA", -1)]
+    source = Fetcher(desk, **source.table, since=march(1))
+    assert source.fetch()["state"] == "waiting"
+    vendor.dividends = []
+    source.fetch()
+    assert (1, "AAA", 49) in stored(desk, "prices", "symbol", "price", since=march(1))
+
+
 def test_the_key_goes_nowhere_else(desk, vendor, source, monkeypatch):
     vendor.dividends, elsewhere = [dividend(day, "AAA", 1) for day in (5, 6, 7)], Massive()
     with web_service(elsewhere) as url:

@@ -38,7 +38,8 @@ class Stopped(BaseException):
 @dataclass(frozen=True)
 class Days:
     """A fetch covers the days up to `last`. It starts at `first`, or if that is None `revisit` before whichever is
-    earlier: the day that the source had `reached`, or the first that an index lacks.
+    earlier: the day that the source had `reached`, or the first that an index lacks. Until a run has been
+    complete, it also goes back to `since`.
 
     `due` is the latest day whose data should be there by now, since `due_ms`. Without `at` there is none.
     """
@@ -49,6 +50,7 @@ class Days:
     revisit: timedelta = timedelta()
     due: date | None = None
     due_ms: int = 0
+    since: date | None = None
 
 
 @dataclass
@@ -74,7 +76,8 @@ class Fetch:
         if self.days.first:
             return self.days.first
         lacking = demand.earliest_day(self.context.ledger(), self.last)
-        return min(lacking, self.days.reached or lacking) - self.days.revisit
+        usual = min(lacking, self.days.reached or lacking) - self.days.revisit
+        return min(usual, self.days.since or usual)
 
     @property
     def last(self) -> date:

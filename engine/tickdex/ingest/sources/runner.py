@@ -95,7 +95,9 @@ def _run(source: Source, fetch: Fetch) -> dict[str, Any]:
     else:
         message = fetch.line(f"waits for {'; '.join(fetch.waits)}") if fetch.waits else None
         outcome |= {"state": "waiting" if message else "ok", "message": message}
-        outcome |= {"reached": str(fetch.last), "since": str(source.since)}
+        outcome["reached"] = str(fetch.last)
+        if not fetch.waits:
+            outcome["since"] = str(source.since)
     return outcome | ({"loaded_ms": fetch.now_ms} if fetch.loads else {})
 
 

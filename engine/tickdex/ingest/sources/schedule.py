@@ -22,9 +22,9 @@ def days_of(
         due = calendar.shift(passed + ONE_DAY, -1) if passed < calendar.last else passed
         due_ms = local_ms(due, source.at, source.zone)
         last = last if by_hand or source.every_s else passed
-    first = source.since if str(source.since) != state.get("since") else None
+    since = source.since if str(source.since) != state.get("since") else None
     reached = date.fromisoformat(state["reached"]) if state.get("reached") else None
-    return Days(last, first, reached, timedelta(days=source.revisit_days), due, due_ms)
+    return Days(last, None, reached, timedelta(days=source.revisit_days), due, due_ms, since)
 
 
 def next_ms(source: Source, now_ms: int, *, complete: bool) -> int:
