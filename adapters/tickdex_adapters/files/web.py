@@ -40,9 +40,7 @@ class Web:
             modified, tag, size = map(response.headers.get, ("Last-Modified", "ETag", "Content-Length"))
             if not (modified or tag):
                 return Version(hashlib.sha256(_content(path, response)).hexdigest())
-            return Version(
-                str((size, modified, tag)), parsedate_to_datetime(modified).timestamp() if modified else 0
-            )
+            return Version(str((size, modified, tag)), _seconds(modified))
 
     def read(self, path: str) -> bytes:
         with self._get(path) as response:
@@ -68,6 +66,14 @@ class Web:
             raise TickdexError(
                 f"cannot read from {self.server}: {str(error) or type(error).__name__}"
             ) from None
+
+
+def _seconds(modified: str | None) -> float:
+    """The time only puts files in order, so one that is absent or unreadable comes first."""
+    try:
+        return parsedate_to_datetime(modified or "").timestamp()
+    except ValueError:
+        return 0
 
 
 def _content(path: str, response: "httpx.Response") -> bytes:

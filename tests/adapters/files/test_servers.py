@@ -137,6 +137,13 @@ def test_secrets_stay_out_of_the_record_and_the_log(desk, root, caplog):
     assert not [secret for secret in ("word-1", token) if secret in said]
 
 
+def test_a_file_is_loaded_though_its_server_gives_an_unreadable_time(desk):
+    with web_service(
+        lambda _: (200, prices_csv({5: (51, 25)}), {"Last-Modified": "2024-03-05 22:00"})
+    ) as url:
+        assert Fetcher(desk, kind="files", url=f"{url}/latest").loaded() == ["latest"]
+
+
 def test_a_page_that_is_made_for_each_request_is_loaded_once(desk):
     seconds = count(10**9)
     with web_service(
