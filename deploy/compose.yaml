@@ -23,7 +23,7 @@ x-role: &role
     interval: 10s
     start_period: 60s
 
-# Each is passed on if deploy/.env sets it. Add any other that `key_env` or `password_env` names.
+# Each is passed on if deploy/.env sets it. Add any other that a feed's or source's `key_env` or `password_env` names.
 x-keys: &keys
   DATABENTO_API_KEY:
   FINNHUB_API_KEY:
@@ -54,7 +54,10 @@ services:
     command: [run, --role, api]
     environment:
       <<: *environment
+      # The outlets run here. Add any variable that their `password_env` or `secret_env` names.
       TICKDEX_WEBHOOK_SECRET:
+      AWS_ACCESS_KEY_ID:
+      AWS_SECRET_ACCESS_KEY:
     volumes: ["./workspace:/workspace:ro", "out:/out", "backups:/backups:ro"]
     ports: ["127.0.0.1:8000:8000"]
     healthcheck:

@@ -19,7 +19,6 @@ SERVICES = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
 
 
 def test_the_compose_file_agrees_with_the_product_and_the_files_beside_it():
-
     assert [SERVICES[role]["command"] for role in ROLES] == [["run", "--role", role] for role in ROLES]
     for service in SERVICES.values():
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
@@ -53,6 +52,11 @@ def test_compose_passes_the_vendors_keys_to_ingest_and_not_to_the_api():
     keys = {feed.model_fields["key_env"].default for feed in (DatabentoFeed, FinnhubFeed, MassiveFeed)}
     assert keys <= SERVICES["ingest"]["environment"].keys()
     assert keys.isdisjoint(SERVICES["api"]["environment"])
+
+
+def test_compose_passes_the_outlets_keys_to_the_api():
+    keys = {"TICKDEX_WEBHOOK_SECRET", "AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"}
+    assert keys <= SERVICES["api"]["environment"].keys()
 
 
 def test_the_documented_backup_goes_to_a_volume_that_the_images_user_owns():
