@@ -1,6 +1,5 @@
 """Where files are and how to log in there: the settings that the source and the outlet share."""
 
-import os
 import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -13,7 +12,7 @@ from pydantic import Field, SecretStr, field_validator
 from tickdex.config import Config
 from tickdex.errors import TickdexError
 from tickdex.record.bookmarks import Bookmarks
-from tickdex.telemetry.secrets import Secrets
+from tickdex.telemetry.secrets import Secrets, secret_in
 from tickdex_adapters.files.folders import Folders
 from tickdex_adapters.files.sftp import sftp_connection
 from tickdex_adapters.rest import TIMEOUT_S, host_of
@@ -68,8 +67,8 @@ class Location(Config):
     def login(self, secrets: Secrets) -> tuple[str | None, str | None]:
         parts = urlsplit(self.url if self.server else "")
         password = self.password.get_secret_value() if self.password else unquote(parts.password or "")
-        if self.password_env and not (password := os.environ.get(self.password_env, "")):
-            raise TickdexError(f"the environment variable {self.password_env} is not set; set it and restart")
+        if self.password_env:
+            password = secret_in(self.password_env)
         secrets.hide(password)
         return self.username or unquote(parts.username or "") or None, password or None
 

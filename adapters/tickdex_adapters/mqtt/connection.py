@@ -1,6 +1,5 @@
 """How to reach an MQTT broker: the settings that the feed and the outlet share."""
 
-import os
 import socket
 import ssl
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ from pydantic import Field, SecretStr, model_validator
 
 from tickdex.config import Config
 from tickdex.errors import TickdexError
+from tickdex.telemetry.secrets import secret_in
 
 if TYPE_CHECKING:
     import aiomqtt
@@ -94,9 +94,7 @@ class MqttConnection(Config):
     def _password(self) -> str | None:
         if self.password_env is None:
             return self.password.get_secret_value() if self.password else None
-        if not os.environ.get(self.password_env):
-            raise TickdexError(f"the environment variable {self.password_env} is not set; set it and restart")
-        return os.environ[self.password_env]
+        return secret_in(self.password_env)
 
     def _tls(self) -> ssl.SSLContext:
         try:

@@ -1,11 +1,10 @@
 """What every `[[feeds]]` table has, and the errors by which a feed says how to go on."""
 
-from typing import Annotated
-
 from pydantic import Field
 
 from tickdex.config import Config, Zone
 from tickdex.errors import TickdexError
+from tickdex.ingest.names import Name
 
 
 class FeedRefusedError(TickdexError):
@@ -23,7 +22,7 @@ class FeedSettings(Config):
     """
 
     kind: str
-    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")] | None = None
+    name: Name | None = None
     aliases: dict[str, str] = Field(default_factory=dict)
     symbols: tuple[str, ...] = ("*",)
     zone: Zone | None = None

@@ -1,8 +1,13 @@
 """What feeds and sources are called."""
 
 from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
 
 from tickdex.errors import TickdexError
+
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")]
 
 
 def names_of(what: str, tables: Sequence[tuple[str | None, str]]) -> list[str]:

@@ -1,6 +1,16 @@
 """Keeps keys and passwords out of what an adapter says."""
 
+import os
 from urllib.parse import quote
+
+from tickdex.errors import TickdexError
+
+
+def secret_in(variable: str) -> str:
+    """The value of an environment variable, which must not be blank."""
+    if not (value := os.environ.get(variable, "")).strip():
+        raise TickdexError(f"the environment variable {variable} is not set; set it and restart")
+    return value
 
 
 class Secrets:

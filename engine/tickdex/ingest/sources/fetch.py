@@ -2,7 +2,6 @@
 
 import hashlib
 import logging
-import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -24,7 +23,7 @@ from tickdex.market.tables import TABLES
 from tickdex.market.venues import Venue
 from tickdex.record.bookmarks import Bookmarks
 from tickdex.record.overruled import SOURCE
-from tickdex.telemetry.secrets import Secrets
+from tickdex.telemetry.secrets import Secrets, secret_in
 
 log = logging.getLogger("tickdex.ingest")
 
@@ -105,8 +104,7 @@ class Fetch:
 
     def secret(self, variable: str) -> str:
         """The value of an environment variable, which from now on is blanked out of all that the source says."""
-        if not (value := os.environ.get(variable, "").strip()):
-            raise TickdexError(f"the environment variable {variable} is not set; set it and restart")
+        value = secret_in(variable).strip()
         self.secrets.hide(value)
         return value
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from tickdex.config import Config, Zone, parse
-from tickdex.ingest.names import names_of
+from tickdex.ingest.names import Name, names_of
 from tickdex.ingest.sources.fetch import Fetch
 from tickdex.market.times import FIRST_DAY, LAST_DAY
 from tickdex.plugins import configure
@@ -24,7 +24,7 @@ class Source(Config, ABC):
     """
 
     kind: str
-    name: Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$")] | None = None
+    name: Name | None = None
     every_s: float | None = Field(default=None, gt=0, le=10**7)
     at: LocalTime | None = None
     zone: Zone = "UTC"
