@@ -1,9 +1,9 @@
 """An index that reviews its members, fed by a source that fetches only what is asked for.
 
-BEST holds the one stock with the highest rank. It has held AAA since 1 February 2024, and reviews on 7 March.
+BEST holds the one stock with the highest rank. It starts on AAA, and reviews on 7 March 2024.
 """
 
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 import pytest
 
@@ -18,7 +18,7 @@ id = "BEST"
 name = "The best stock"
 currency = "USD"
 decimals = 2
-start = 2024-02-01
+start = START
 start_level = 100
 calendar = "XNYS"
 close = { at = 23:00:00 }
@@ -30,7 +30,7 @@ review = { months = [3], rebalance = { day = 1, weekday = "thursday" } }
 members = { rank = "RANK", count = 1 }
 weights = { by = "equal" }
 """
-DAYS = [date(2023, 1, 3) + timedelta(count) for count in range(431)]
+DAYS = [date(2024, 2, 1) + timedelta(count) for count in range(37)]
 
 
 @pytest.fixture
@@ -42,23 +42,23 @@ def vendor():
 
 @pytest.fixture
 def level_after_the_review(tmp_path, vendor, monkeypatch):
-    """Closes through `closed` on AAA's prices alone, and then leaves the rest to the source."""
+    """Closes its `start` on AAA's prices alone, and then leaves the rest to the source."""
 
-    def run(rank, closed):
+    def run(rank, start):
         (data := tmp_path / "data").mkdir()
         (tmp_path / "tickdex.toml").write_text('indices = ["BEST.toml"]\n')
-        (tmp_path / "BEST.toml").write_text(BEST.replace("RANK", rank))
+        (tmp_path / "BEST.toml").write_text(BEST.replace("RANK", rank).replace("START", str(start)))
         files = {
             "instruments": "symbol,currency,country,exchange\nAAA,USD,US,XNYS\nBBB,USD,US,XNYS\n",
-            "fields": "date,symbol,shares\n2024-01-31,AAA,100\n2024-02-15,AAA,100\n2024-02-15,BBB,200\n",
-            "prices": "date,symbol,price\n" + "".join(f"{day},AAA,50\n" for day in DAYS if day <= closed),
+            "fields": "date,symbol,shares\n2024-02-15,AAA,100\n2024-02-15,BBB,200\n",
+            "prices": "date,symbol,price\n" + "".join(f"{day},AAA,50\n" for day in DAYS if day <= start),
         }
         for name, text in files.items():
             (data / f"{name}.csv").write_text(text)
         desk = Desk(tmp_path)
-        desk.now_ms = epoch_ms(datetime(closed.year, closed.month, closed.day, 23, 30, tzinfo=UTC))
+        desk.now_ms = epoch_ms(datetime.combine(start, time(23, 30), UTC))
         desk.close()
-        assert desk.ledger.done("BEST") == closed
+        assert desk.ledger.done("BEST") == start
         monkeypatch.setenv("MASSIVE_API_KEY", KEY)
         desk.now_ms = at(9)
         with web_service(vendor) as url:
@@ -71,14 +71,14 @@ def level_after_the_review(tmp_path, vendor, monkeypatch):
 
 
 def test_a_review_has_the_closes_that_its_universe_looks_back_to(level_after_the_review):
-    assert level_after_the_review("return(10)", closed=march(6)) == 110
+    assert level_after_the_review("return(10)", start=march(6)) == 110
 
 
 def test_a_review_has_its_universe_though_the_index_is_weeks_behind(level_after_the_review):
-    assert level_after_the_review("-price", closed=date(2024, 2, 16)) == 110
+    assert level_after_the_review("-price", start=date(2024, 2, 16)) == 110
 
 
 def test_a_review_has_the_splits_since_its_fields(level_after_the_review, vendor):
     # BBB's 200 shares have become 400, worth 8,000 against AAA's 5,000.
     vendor.splits = [{"execution_date": "2024-02-20", "ticker": "BBB", "split_from": 1, "split_to": 2}]
-    assert level_after_the_review("market_cap", closed=march(6)) == 110
+    assert level_after_the_review("market_cap", start=march(6)) == 110

@@ -27,7 +27,8 @@ def earliest_day(ledger: Ledger, today: date) -> date:
     for index, on in _open_days(ledger, calculation):
         if today - on <= _FURTHEST:
             needs = _needs(ledger, calculation, index, _horizon(on, today, _AHEAD))
-            days += [on, *(day for day in _first_days(ledger, needs) if on - day <= _LONGEST_LOOK_BACK)]
+            firsts = _first_days(ledger, index, needs)
+            days += [on, *(day for day in firsts if on - day <= _LONGEST_LOOK_BACK)]
     return min(days)
 
 
@@ -56,13 +57,15 @@ def _horizon(on: date, today: date, ahead: timedelta) -> date:
     return min(max(on, today), on + ahead)
 
 
-def _first_days(ledger: Ledger, needs: Mapping[Need, Span]) -> Iterator[date]:
+def _first_days(ledger: Ledger, index: str, needs: Mapping[Need, Span]) -> Iterator[date]:
+    """Once an index has a close, a series that lacks nothing is no reason to go back."""
+    is_new = not ledger.done(index)
     for need, span in needs.items():
-        if span.first:
+        if span.first and (span.absent or is_new):
             yield span.first
-            # A review brings the latest fields up to date by the actions since then.
-            if need.table == "fields" and (dated := ledger.data.latest_date("fields", span.first)):
-                yield dated
+        # A review brings the latest fields up to date by the actions since then.
+        if need.table == "fields" and (dated := ledger.data.latest_date("fields", span.first or date.max)):
+            yield dated
 
 
 def _open_days(ledger: Ledger, calculation: Calculation) -> Iterator[tuple[str, date]]:
