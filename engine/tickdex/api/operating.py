@@ -17,10 +17,10 @@ from tickdex.api.answers import answer
 from tickdex.api.context import Context, Operator, Shared
 from tickdex.calculator.recovery import last_traded
 from tickdex.closer import closing
-from tickdex.closer.last_trades import Traded
 from tickdex.files.data_files import read_bytes
 from tickdex.files.options import DateOrder, DecimalMark, Kind, ReadOptions
 from tickdex.ledger.view import Ledger
+from tickdex.market.ticks import LastTrades
 from tickdex.market.times import iso
 from tickdex.operations import corrections, reports, restating, status
 from tickdex.operations.live import look
@@ -90,7 +90,7 @@ async def close(
     )
     latest = dict(context.hub.latest)
 
-    def traded() -> Traded:
+    def traded() -> LastTrades:
         asking = last_traded(context.client, workspace.settings.book_names[0])
         return asyncio.run_coroutine_threadsafe(asking, loop).result(60)
 

@@ -14,14 +14,14 @@ from tickdex.calculator.service import Calculator
 from tickdex.clock import Clock
 from tickdex.closer.guards import guards_for
 from tickdex.closer.held_trades import with_held_trades
-from tickdex.closer.last_trades import Traded, close_on_last_trades
+from tickdex.closer.last_trades import close_on_last_trades
 from tickdex.closer.messages import close_message
 from tickdex.closer.plans import Plan, plan
 from tickdex.errors import TickdexError
 from tickdex.history.days import Calculation, Outcome
 from tickdex.history.from_data import closed
 from tickdex.market.arrays import Ints
-from tickdex.market.ticks import Ticks
+from tickdex.market.ticks import LastTrades, Ticks
 from tickdex.market.times import NS_PER_MS, ONE_DAY, local_date
 from tickdex.offline.calc import report
 from tickdex.rulebooks.close import Close
@@ -142,8 +142,8 @@ class Replay:
                     announcements.append(Announcement([on.toordinal()], message))
         await self._open(*announcements)
 
-    def _traded(self, _: Day) -> Traded:
-        return self._calculator.kernel.prices.traded()
+    def _traded(self, _: Day) -> LastTrades:
+        return self._calculator.kernel.prices.last_trades()
 
     async def _open(self, *announcements: Announcement) -> None:
         calculation = self._calculation
