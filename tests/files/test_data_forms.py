@@ -47,6 +47,7 @@ FORMS = {
     "workbook with a sheet of notes": workbook({"Read me": [["Closing prices"]], "Data": SHEET}),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
+    "bzip2 at its fastest": bz2.compress(CLEAN.encode(), 1),
     "xz": lzma.compress(CLEAN.encode()),
     "zip": zipped({"export/data.csv": CLEAN, "__MACOSX/export/._data.csv": b"\0"}),
     "workbook": workbook({"Sheet1": [["Closing prices"], [], *SHEET]}),

@@ -145,3 +145,14 @@ def test_what_is_said_to_be_no_price_is_refused():
 )
 def test_a_doubtful_reading_is_warned_of(content, warning):
     assert warning in read(content, "download.csv").warnings[0]
+
+
+@pytest.mark.parametrize("payout", ["0.24 Dividend", "0.24,Dividend", "4:1 Stock Splits,,,"])
+def test_a_payout_in_words_among_prices_is_named_as_left_out(payout):
+    content = f"Date,Open,High,Close,Adj Close\n2024-02-12,1,3,2,2\n2024-02-09,{payout}\n2024-02-08,,,,\n"
+    files = read(content, "A.csv", symbol="A")
+    assert files.tables["prices"]["price"].to_list() == [2]
+    assert files.warnings == (
+        "A.csv, line 3: dividends and splits in words are left out, 1 row in all: "
+        f"'2024-02-09 {payout.replace(',', ' ').strip()}'; load them as actions",
+    )

@@ -11,6 +11,7 @@ def shown(text: str) -> str:
 
 
 def listed(texts: Sequence[str]) -> str:
+    """`names.listed` for text that is not yet known to be a name: each is quoted, and blanks are left out."""
     return names.listed([shown(text) for text in texts if text])
 
 

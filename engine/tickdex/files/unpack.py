@@ -15,10 +15,9 @@ from tickdex.errors import TickdexError
 from tickdex.files.limits import MAX_FILE_BYTES, MAX_ZIP_MEMBERS
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_GZIP = b"\x1f\x8b"
 _STREAMS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    _GZIP: gzip.open,
-    b"BZh9": bz2.open,
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
 _DAMAGE = (

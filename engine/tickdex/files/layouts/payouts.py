@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import polars as pl
 
+from tickdex.files.cells.numbers import is_blank
 from tickdex.files.grid import LINE
 from tickdex.files.headings import aliases
 from tickdex.files.layouts.columns import missing, selected
 from tickdex.files.layouts.header import Header
-from tickdex.files.quoting import listed, shown
+from tickdex.files.quoting import counted, listed, shown
 from tickdex.files.reading import Reading
 from tickdex.files.rows import Rows
 
@@ -25,6 +26,7 @@ _ABOUT = {
 }
 _CURRENCY = r" ([A-Z]{2}[A-Za-z])$"
 _NOTHING = r"^[$]?[0.,]*(?:e0)?$"
+_IN_WORDS = r"(?i)dividend|\bsplit|capital gain|distribution"
 
 
 def payout_places(header: Header) -> dict[str, int]:
@@ -92,6 +94,20 @@ def payout_rows(header: Header, reading: Reading, *, beside_prices: bool) -> lis
             replace(rows, frame=frame.select(LINE, pl.exclude(LINE)), sparse=True, implied=beside_prices)
         )
     return found
+
+
+def name_payouts_in_words(header: Header, price: int, reading: Reading) -> None:
+    """Yahoo's page has rows such as `0.24 Dividend` among the prices. They have no close, so they drop out."""
+    if not (blank := is_blank(header.text(price))).any():
+        return
+    unpriced = header.keeping(blank)
+    cells = (unpriced.text(place) for place in range(len(header.headings)))
+    texts = pl.select(pl.concat_str(map(pl.lit, cells), separator=" ")).to_series().str.strip_chars()
+    if (payouts := texts.str.contains(_IN_WORDS)).any():
+        reading.warn(
+            f"{unpriced.first_of(payouts)}: dividends and splits in words are left out, "
+            f"{counted(int(payouts.sum()))} in all: {listed(texts.filter(payouts).to_list())}; load them as actions"
+        )
 
 
 def _name_other_numbers(header: Header, keys: set[int], reading: Reading) -> None:

@@ -13,6 +13,7 @@ from tickdex.files.headings import DATE_HEADINGS, KNOWN, aliases, is_adjusted, p
 from tickdex.files.kinds import CURRENCIES, SERIES, kind_of_series, looks_like_ticker
 from tickdex.files.layouts.columns import find_columns, missing, selected
 from tickdex.files.layouts.header import Header, Row, filled
+from tickdex.files.layouts.payouts import name_payouts_in_words
 from tickdex.files.layouts.titles import title_symbol
 from tickdex.files.quoting import listed, shown
 from tickdex.files.reading import Reading
@@ -58,6 +59,8 @@ def series_rows(header: Header, kind: str | None, reading: Reading) -> Rows:
     )
     if kind == "prices" and from_yfinance and not any(map(is_adjusted, header.headings)):
         reading.warn(f"{header.grid.name}: {_ADJUSTED}")
+    if kind == "prices":
+        name_payouts_in_words(header, columns[value], reading)
     rows = selected(without_undated_end(header, [columns["date"]], reading), kind, columns)
     return replace(
         rows,
