@@ -9,6 +9,7 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+from tests.deploy.tools import tool
 from tests.support.mosquitto import Mosquitto
 from tests.support.served import served
 
@@ -30,6 +31,8 @@ def prints(process, text):
 
 
 def test_each_example_and_the_live_table_show_the_level(tmp_path):
+    for each in ("curl", "mosquitto_sub"):
+        tool(each)
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(tmp_path))
         (outlet,) = blocks("toml")
