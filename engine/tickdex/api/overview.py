@@ -47,7 +47,7 @@ class Overview:
         self._books = [Book(client, name) for name in hub.books]
         self._revision = 0
         self._own_roles: dict[str, str] = {}
-        self._looked = asyncio.Event(), asyncio.Event()
+        self._redis_asked, self._record_asked = asyncio.Event(), asyncio.Event()
         self._confidential = self._with_dependants(
             [index for index, all_of in self.indices.versions.items() if any(v.confidential for v in all_of)]
         )
@@ -58,7 +58,7 @@ class Overview:
             tasks.create_task(self._follow_record())
 
     async def ready(self) -> None:
-        for event in (*self._looked, self._hub.ready):
+        for event in (self._redis_asked, self._record_asked, self._hub.ready):
             await event.wait()
 
     def confidential(self, index: str) -> bool:
@@ -150,7 +150,7 @@ class Overview:
             secret = {index for index, each in self.statuses.items() if each.get("confidential")}
             if newly := (secret & self.indices.keys()) - self._confidential:
                 self._confidential |= self._with_dependants(newly)
-            self._looked[0].set()
+            self._redis_asked.set()
             await asyncio.sleep(_POLL_S)
 
     async def _follow_record(self) -> None:
@@ -163,7 +163,7 @@ class Overview:
                 if not failing:
                     log.warning("recent closes: %s", error)
                 failing = True
-            self._looked[1].set()
+            self._record_asked.set()
             await asyncio.sleep(_POLL_S)
 
     def _new_closes(self) -> dict[str, list[Closed]]:

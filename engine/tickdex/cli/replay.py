@@ -50,6 +50,7 @@ def replay(
     import orjson
     import uvloop
 
+    from tickdex.config import parse
     from tickdex.files.catalog import Catalog
     from tickdex.offline.calc import prepare
     from tickdex.offline.replay import Replay
@@ -67,7 +68,9 @@ def replay(
     # --map, --set and --where describe the tick file alone.
     data_options = replace(options, map=(), set=(), where=())
     wanted, calculation = prepare(index, data, start, config or (), data_options, say_readings)
-    guards = GuardSettings(jump_limit=jump_limit, session_only=tuple(session_only or ()))
+    guards = parse(
+        GuardSettings, {"jump_limit": jump_limit, "session_only": session_only or ()}, "--jump-limit"
+    )
     rejected: Counter[str] = Counter()
     samples: dict[str, str] = {}
 

@@ -31,16 +31,10 @@ def restate(
     from tickdex.workspace import Workspace, operator
 
     workspace = Workspace(Path())
-    ledger, now_ms = (
-        workspace.recorded(*indices) if redefine else workspace.ledger(),
-        workspace.clock.now_ms(),
-    )
-    corrected = [
-        each
-        for index in dict.fromkeys(indices)
-        if redefine
-        for each in workspace.indices.versions[workspace.indices.known(index)]
-    ]
+    ledger = workspace.recorded(*indices) if redefine else workspace.ledger()
+    redefined = [workspace.indices.known(index) for index in dict.fromkeys(indices)] if redefine else []
+    corrected = [each for index in redefined for each in workspace.indices.versions[index]]
+    now_ms = workspace.clock.now_ms()
     with progress_bar("Recalculating") as progress:
         report = restating.restate(
             ledger, indices, first, reason, operator(), now_ms, dry_run, progress, corrected

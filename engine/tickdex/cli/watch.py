@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
+from tickdex.cli.operating import IndicesArgument
 from tickdex.cli.options import JsonOption
 
 
 def watch(
-    indices: Annotated[list[str] | None, typer.Argument(metavar="[INDEX...]", help="Default: all.")] = None,
+    indices: IndicesArgument = None,
     json: JsonOption = False,
     seconds: Annotated[float | None, typer.Option(min=0, metavar="N", help="Stop after this long.")] = None,
 ) -> None:

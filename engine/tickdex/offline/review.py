@@ -16,6 +16,8 @@ from tickdex.selection.choice import Choice
 from tickdex.selection.schedule import Review
 
 _A_YEAR_OR_MORE = timedelta(days=400)
+# By whether a symbol is held, and whether it is chosen.
+_STATUSES = {(False, True): "joins", (True, True): "stays", (True, False): "leaves", (False, False): "out"}
 
 
 @dataclass(frozen=True)
@@ -117,9 +119,7 @@ def _cycle(calculation: Calculation, day: Day) -> Cycle:
 def _verdicts(choice: Choice, held: dict[str, float]) -> Iterator[Verdict]:
     for symbol in choice.reasons.keys() | held.keys():
         weight = choice.weights.get(symbol)
-        status = (
-            ("joins", "stays")[symbol in held] if weight is not None else ("out", "leaves")[symbol in held]
-        )
+        status = _STATUSES[symbol in held, weight is not None]
         reason = choice.reasons.get(symbol, "is not in the universe")
         yield Verdict(symbol, status, weight, held.get(symbol), choice.ranks.get(symbol), reason)
 
