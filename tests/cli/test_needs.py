@@ -40,3 +40,14 @@ def test_in_a_workspace_it_reads_the_record_for_its_own_indices_and_for_others(r
     assert "TENTH,rates,NIL,2024-03-04,2024-03-07,0,," in lines
     assert "PAIR,prices,AAA,2024-03-04,2024-03-08,3,2024-03-06," in lines
     assert "SOLCCAER,prices,CCAZ2024,2024-03-04,2024-03-08,4,2024-03-04," in lines
+
+
+def test_a_short_name_in_a_definition_is_kept_as_calc_keeps_it(run, tmp_path):
+    (tmp_path / "I.toml").write_text(
+        'id = "I"\nname = "I"\ncurrency = "USD"\ndecimals = 2\nstart = 2024-01-16\nstart_level = 100\n'
+        'calendar = "XNYS"\nmethod = { kind = "decrement", underlying = { series = "ESH24" }, points = 5 }\n'
+    )
+    (tmp_path / "prices.csv").write_text("date,symbol,settle\n2024-01-16,ESH24,4800\n2024-01-17,ESH24,4810\n")
+    done = run("I.toml", "--data", ".")
+    assert done.stdout.splitlines()[1:] == ["I,prices,ESH24,2024-01-16,2024-01-17,0,,"]
+    assert "price from 'settle'" in done.stderr

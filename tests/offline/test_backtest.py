@@ -144,3 +144,24 @@ def test_the_report_draws_offline_in_light_and_dark(result, page, tmp_path):
     page.emulate_media(color_scheme="dark")
     expect(page.locator("body")).to_have_css("background-color", "rgb(11, 14, 19)")
     assert (page.title(), page.locator("canvas").count()) == ("TWO back-test", 2)
+
+
+def test_a_folders_remedies_are_keywords_and_they_serve_a_benchmark_too(tmp_path):
+    (folder := tmp_path / "data").mkdir()
+    for name, frame in frames().items():
+        frame.write_csv(folder / f"{name}.csv")
+    (benchmark := tmp_path / "other.csv").write_text("date,close\n02/01/2024,10\n03/01/2024,12\n")
+    with pytest.raises(TickdexError, match='date_order="dmy"'):
+        backtest(TWO, folder).report(tmp_path / "report.html", benchmark)
+    (folder / "rates.csv").write_text("date,name,percent\n02/01/2024,SOFR,5\n")
+    with pytest.raises(TickdexError, match=r'rates\.csv.*date_order="dmy"'):
+        backtest(TWO, folder)
+    report = backtest(TWO, folder, date_order="dmy").report(tmp_path / "report.html", benchmark)
+    assert "other, 2024-01-02 to 2024-01-03" in report.read_text()
+
+
+def test_warnings_stay_in_keywords_where_short_names_are_written_out(caplog):
+    rates = pl.DataFrame({"date": ["02.01.2024"], "name": "SOFR", "percent": 5})
+    backtest(TWO, frames(TYH24=[111] * 4) | {"rates": rates})
+    assert "TYH24 is read as TYH2024" in caplog.text
+    assert 'date_order="mdy"' in caplog.text

@@ -48,8 +48,10 @@ def calc(
         found = outcomes(replace(calculation, checks=checks), to, progress)
     if report:
         from tickdex.offline.backtest import Backtest
+        from tickdex.offline.report.lines import benchmark_line
 
-        Backtest(wanted, calculation, found).report(report, benchmark)
+        line = benchmark_line(benchmark, calculation.data, options, in_python=False) if benchmark else None
+        Backtest(wanted, calculation, found, options).report(report, line)
     print_csv(
         ("date", "level"),
         (

@@ -8,12 +8,16 @@ import typer
 
 from tickdex.cli.options import ConfigOption, day_option
 from tickdex.cli.output import print_csv, say
+from tickdex.cli.read_options import reads_files, say_readings
 from tickdex.errors import MissingDataError, TickdexError
+from tickdex.files.options import ReadOptions
 
 
+@reads_files(without=("kind",))
 def candidates(
     roots: Annotated[list[str], typer.Argument(metavar="ROOT...", help="Futures products, such as EUA CCA.")],
     data: Annotated[Path, typer.Option(metavar="DIR", help="Prices with volume and open interest, and FX.")],
+    options: ReadOptions,
     on: Annotated[
         date | None, day_option("--date", help="The selection day. Default: the data's last.")
     ] = None,
@@ -29,7 +33,7 @@ def candidates(
     from tickdex.rulebooks.strategy.liquidity import capped_weights
     from tickdex.rulebooks.strategy.value_traded_basket import candidate_for
 
-    index, calculation = prepare(index, data, config=config or ())
+    index, calculation = prepare(index, data, None, config or (), options, say_readings)
     selection = on or calculation.data.prices.last_date
     if selection is None:
         raise MissingDataError(f"{data} holds no prices; add prices.csv")

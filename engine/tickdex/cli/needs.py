@@ -8,7 +8,7 @@ import typer
 
 from tickdex.cli.options import ConfigOption, day_option
 from tickdex.cli.output import print_csv, say
-from tickdex.cli.read_options import reads_files
+from tickdex.cli.read_options import reads_files, say_readings
 from tickdex.files.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def needs(
     """List the data that indices need, and on how many days each series is absent, as CSV."""
     from tickdex.offline.needs import needs_of
 
-    found = needs_of(indices, first, last, data, config or (), options)
+    found = needs_of(indices, first, last, data, config or (), options, say_readings)
     print_csv(COLUMNS, (row for index, inventory in found.items() for row in _rows(index, inventory)))
     for index, inventory in found.items():
         for why in inventory.unknown:

@@ -10,7 +10,7 @@ import typer
 
 from tickdex.cli.options import ConfigOption, day_option
 from tickdex.cli.output import print_csv, say
-from tickdex.cli.read_options import reads_files
+from tickdex.cli.read_options import reads_files, say_readings
 from tickdex.errors import TickdexError
 from tickdex.files.options import ReadOptions
 
@@ -83,7 +83,7 @@ def _review(
     from tickdex.workspace import Workspace
 
     if data:
-        wanted, calculation = prepare(index, data, None, config, options)
+        wanted, calculation = prepare(index, data, None, config, options, say_readings)
         return review_from_data(calculation, wanted, on)
     ledger = Workspace(Path()).recorded(index).refreshed()
     return review_from_record(ledger.calculation(), ledger.indices.known(index), on)

@@ -16,7 +16,7 @@ from tickdex.cli.operating import (
 )
 from tickdex.cli.options import JsonOption
 from tickdex.cli.output import print_json, progress_bar, say
-from tickdex.cli.read_options import reads_files
+from tickdex.cli.read_options import reads_files, say_readings
 from tickdex.errors import TickdexError, UnavailableError
 from tickdex.files.options import ReadOptions
 
@@ -72,6 +72,7 @@ def _reconciled(
     from tickdex.operations.reconciling import reconcile
 
     files = read_data([path], options)
+    say_readings(files.readings)
     for warning in files.warnings:
         if "--symbol" not in warning:
             say(f"warning: {warning}")

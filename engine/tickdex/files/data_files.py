@@ -1,6 +1,6 @@
 """Reads data files and folders into tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from tickdex.files.options import ReadOptions, in_keywords
 from tickdex.files.quoting import shown
 from tickdex.files.unpack import check_size, read_within_limit
 
-__all__ = ["DataFiles", "read_bytes", "read_data", "read_frames"]
+__all__ = ["DataFiles", "for_python", "read_bytes", "read_data", "read_frames", "read_secondary"]
 
 
 def read_data(
@@ -64,13 +64,38 @@ def read_frames(
     load = Gathering(options or ReadOptions(), catalog or Catalog())
     if strangers := [str(name) for name in frames if name not in KINDS]:
         raise TickdexError(f"no table is called {shown(strangers[0])}; the tables are {', '.join(KINDS)}")
-    try:
+
+    def read() -> DataFiles:
         for name, frame in frames.items():
             load.add(_grid_of(name, frame), name, load.options, name, among_others=len(frames) > 1)
-        files = load.result()
+        return load.result()
+
+    return for_python(read)
+
+
+def read_secondary(
+    path: Path, own: ReadOptions, main: ReadOptions, catalog: Catalog | None = None
+) -> DataFiles:
+    """A command's second input may be spelt unlike its `main` one, whose options serve only where it needs them."""
+    try:
+        return read_data([path], own, catalog)
+    except TickdexError:
+        spelt = replace(own, date_order=main.date_order, decimal=main.decimal, encoding=main.encoding)
+        if spelt == own:
+            raise
+        return read_data([path], spelt, catalog)
+
+
+def for_python(read: Callable[[], DataFiles]) -> DataFiles:
+    """What `read` gives, with the remedies in its errors and warnings worded as keyword arguments."""
+    try:
+        files = read()
     except TickdexError as error:
         raise TickdexError(in_keywords(str(error))) from None
-    return replace(files, warnings=tuple(map(in_keywords, files.warnings)))
+    files = replace(files, warnings=tuple(map(in_keywords, files.warnings)))
+    if regather := files.regather:
+        return replace(files, regather=lambda names: for_python(lambda: regather(names)))
+    return files
 
 
 def _add_folder(load: Gathering, folder: Path) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from datetime import date, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
@@ -12,7 +12,7 @@ import polars as pl
 
 from tickdex.errors import MissingDataError, TickdexError
 from tickdex.files.catalog import Catalog
-from tickdex.files.data_files import read_frames
+from tickdex.files.data_files import for_python, read_data, read_frames
 from tickdex.files.options import ReadOptions
 from tickdex.history.days import Calculation, Outcome
 from tickdex.market.rounding import round_half_up
@@ -58,14 +58,14 @@ def backtest(
     folders = [Path(config)] if isinstance(config, str | PathLike) else [Path(each) for each in config]
     if not isinstance(data, str | PathLike | Mapping):
         raise TickdexError('the data must be a folder, or frames by table: {"prices": frame, ...}')
-    wanted, calculation = prepare(
-        definition if isinstance(definition, Mapping) else str(definition),
-        read_frames(data, reading, Catalog.given(folders)) if isinstance(data, Mapping) else Path(data),
-        _day(start),
-        folders,
-        reading,
-    )
-    return Backtest(wanted, calculation, outcomes(calculation, _day(to)))
+    catalog = Catalog.given(folders)
+    if isinstance(data, Mapping):
+        files = read_frames(data, reading, catalog)
+    else:
+        files = for_python(partial(read_data, [Path(data)], reading, catalog))
+    name = definition if isinstance(definition, Mapping) else str(definition)
+    wanted, calculation = prepare(name, files, _day(start), folders)
+    return Backtest(wanted, calculation, outcomes(calculation, _day(to)), reading)
 
 
 def _day(given: date | str | None) -> date | None:
@@ -79,9 +79,15 @@ def _day(given: date | str | None) -> date | None:
 class Backtest:
     """What `backtest` gives. Returns and weights are fractions."""
 
-    def __init__(self, index: str, calculation: Calculation, days: Mapping[str, Sequence[Outcome]]) -> None:
+    def __init__(
+        self,
+        index: str,
+        calculation: Calculation,
+        days: Mapping[str, Sequence[Outcome]],
+        options: ReadOptions,
+    ) -> None:
         self.index, self.definition = index, calculation.indices[index]
-        self._calculation, self._days = calculation, days
+        self._calculation, self._days, self._options = calculation, days, options
         self._closes = [each for each in days[index] if isinstance(each, Close)]
 
     @cached_property
@@ -157,9 +163,11 @@ class Backtest:
         """
         lines = [Line(self.index, self.levels)]
         if isinstance(benchmark, Backtest):
-            lines.append(Line(benchmark.index, benchmark.levels).beside(lines[0]))
-        elif benchmark is not None:
-            lines.append(benchmark_line(benchmark, self._calculation.data).beside(lines[0]))
+            benchmark = Line(benchmark.index, benchmark.levels)
+        elif benchmark is not None and not isinstance(benchmark, Line):
+            benchmark = benchmark_line(benchmark, self._calculation.data, self._options, in_python=True)
+        if benchmark:
+            lines.append(benchmark.beside(lines[0]))
         holdings = self.holdings() if len(self._closes) > 1 else pl.DataFrame()
         text = page(self.definition, lines, holdings, self.reviews, self.findings, self.notes)
         try:

@@ -1,19 +1,21 @@
 """What indices need, held against a folder of files, a workspace's record, or no data at all."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
+from itertools import chain
 from pathlib import Path
 
 from tickdex.clock import Clock
 from tickdex.errors import TickdexError
 from tickdex.files.catalog import Catalog
-from tickdex.files.data_files import read_data
+from tickdex.files.data_files import DataFiles, read_data
 from tickdex.files.options import ReadOptions
 from tickdex.history.days import Calculation
 from tickdex.history.needs import Inventory, inventories
 from tickdex.market.data import MarketData
 from tickdex.market.times import ONE_DAY, local_date
+from tickdex.rulebooks.indices import Indices
 from tickdex.workspace import SETTINGS_FILE, Workspace
 
 log = logging.getLogger(__name__)
@@ -26,6 +28,7 @@ def needs_of(
     data: Path | None = None,
     config: Sequence[Path] = (),
     options: ReadOptions | None = None,
+    on_read: Callable[[Sequence[str]], None] = lambda _: None,
 ) -> dict[str, Inventory]:
     """For the named indices and their underlyings. In a workspace, its record is the data unless a folder is."""
     if first and last and first > last:
@@ -34,7 +37,15 @@ def needs_of(
     catalog = workspace.catalog if workspace and not config else Catalog.given(config)
     own = [name for name in names if workspace and not config and name in workspace.indices]
     ledger = workspace.ledger() if workspace and not data else None
-    market = ledger.data if ledger else _read(data, options, catalog)
+    others = catalog.indices([name for name in names if name not in own])
+    if ledger:
+        market = ledger.data
+    else:
+        files = _read(data, options, catalog, [others, *([workspace.indices] if workspace and own else [])])
+        on_read(files.readings)
+        for warning in files.warnings:
+            log.warning("%s", warning)
+        market = MarketData(files.tables)
     today = local_date((workspace.clock if workspace else Clock(0)).now_ms(), "UTC")
     end = market.prices.last_date if data else None
 
@@ -45,9 +56,8 @@ def needs_of(
         )
         chosen = calculation.indices.with_underlyings(own)
         asked.append((calculation, {index: ledger.done(index) if ledger else None for index in chosen}))
-    if others := [name for name in names if name not in own]:
-        indices = catalog.indices(others)
-        asked.append((Calculation(indices, market, catalog.conventions), dict.fromkeys(indices)))
+    if others:
+        asked.append((Calculation(others, market, catalog.conventions), dict.fromkeys(others)))
 
     found: dict[str, Inventory] = {}
     for calculation, done in asked:
@@ -57,10 +67,11 @@ def needs_of(
     return found
 
 
-def _read(folder: Path | None, options: ReadOptions | None, catalog: Catalog) -> MarketData:
+def _read(
+    folder: Path | None, options: ReadOptions | None, catalog: Catalog, readers: Sequence[Indices]
+) -> DataFiles:
     if folder is None or (folder.is_dir() and not any(folder.iterdir())):
-        return MarketData({})
-    files = read_data([folder], options, catalog)
-    for warning in files.warnings:
-        log.warning("%s", warning)
-    return MarketData(files.tables)
+        return DataFiles({})
+    versions = {index: each for indices in readers for index, each in indices.versions.items()}
+    definitions = chain.from_iterable(versions.values())
+    return read_data([folder], options, catalog).keeping_names(Indices(definitions))

@@ -9,7 +9,7 @@ import polars as pl
 
 from tickdex.errors import MissingDataError, TickdexError
 from tickdex.files.catalog import Catalog
-from tickdex.files.data_files import read_data
+from tickdex.files.data_files import read_data, read_secondary
 from tickdex.files.options import ReadOptions
 from tickdex.history.days import Calculation
 from tickdex.history.from_data import history
@@ -48,7 +48,7 @@ def select_from_files(
 ) -> Selection:
     """Every region's weights under the rules of `index`. Without `on`, for the file's latest date."""
     catalog = Catalog.given(config)
-    data, on, warnings = _read(file, on, folder, options)
+    data, on, warnings = _read(file, on, folder, options or ReadOptions())
     definition = catalog.indices([index]).on(catalog.named(index)[0].id, on)
     method = definition.method
     if not isinstance(method, LowCarbon):
@@ -81,7 +81,7 @@ def select_from_files(
 
 
 def _read(
-    file: Path, on: date | None, folder: Path | None, options: ReadOptions | None
+    file: Path, on: date | None, folder: Path | None, options: ReadOptions
 ) -> tuple[MarketData, date, tuple[str, ...]]:
     """The folder's data, with the file's universes in place of any of the same dates."""
     given = read_data([file], options)
@@ -93,7 +93,7 @@ def _read(
         raise TickdexError(f"{file}: no row is dated {on}; choose from {', '.join(map(str, dates[-12:]))}")
     tables, warnings = {"universe": companies}, given.warnings
     if folder:
-        others = read_data([folder])
+        others = read_secondary(folder, ReadOptions(), options)
         if (earlier := others.tables.get("universe")) is not None:
             companies = pl.concat([companies, earlier.filter(~pl.col("date").is_in(dates))], how="diagonal")
         tables, warnings = {**others.tables, "universe": companies}, warnings + others.warnings

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -9,7 +10,7 @@ from typing import Any, Self
 import polars as pl
 
 from tickdex.errors import TickdexError
-from tickdex.files.data_files import DataFiles, read_data, read_frames
+from tickdex.files.data_files import DataFiles, for_python, read_frames, read_secondary
 from tickdex.files.options import ReadOptions
 from tickdex.market.data import MarketData
 from tickdex.market.times import FIRST_DAY, LAST_DAY
@@ -46,8 +47,8 @@ class Line:
         return type(self)(self.name, levels.with_columns(pl.col("level") * meets / pl.col("level").first()))
 
 
-def benchmark_line(benchmark: Any, data: MarketData) -> Line:
-    """From a symbol among the prices of `data`, or from a file or a frame of one series."""
+def benchmark_line(benchmark: Any, data: MarketData, options: ReadOptions, *, in_python: bool) -> Line:
+    """From a symbol among the prices of `data`, or from a file or a frame of one series. `options` are the data's."""
     if isinstance(benchmark, str) and benchmark in data.prices:
         if jumps := [
             each for each in data.actions_of(benchmark, FIRST_DAY, LAST_DAY) if each.type != "dividend"
@@ -58,12 +59,13 @@ def benchmark_line(benchmark: Any, data: MarketData) -> Line:
         rows = [(each.date, each.value) for each in data.prices.between(benchmark, FIRST_DAY, LAST_DAY)]
         return Line(benchmark, pl.DataFrame(rows, ["date", "level"], orient="row"))
     if not isinstance(benchmark, str | PathLike):
-        return _only_series(read_frames({"prices": benchmark}, ReadOptions(symbol=_UNNAMED)))
+        return _only_series(read_frames({"prices": benchmark}, ReadOptions(symbol=_UNNAMED, kind="prices")))
     if not (path := Path(benchmark)).is_file():
         raise TickdexError(
             f"the benchmark {benchmark} is neither a symbol in the prices nor a file of levels"
         )
-    return _only_series(read_data([path], ReadOptions(symbol=path.stem, kind="prices")))
+    read = partial(read_secondary, path, ReadOptions(symbol=path.stem, kind="prices"), options)
+    return _only_series(for_python(read) if in_python else read())
 
 
 def _only_series(files: DataFiles) -> Line:
