@@ -3,7 +3,7 @@
 import csv
 import gzip
 import json
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import ROUND_HALF_UP, Decimal
 from itertools import islice
 from zoneinfo import ZoneInfo
@@ -201,6 +201,9 @@ def test_a_session_limit_honours_an_early_close(tmp_path):
 )
 def test_windows_follow_their_own_zones_clocks(tmp_path, day, zone, opens, closes):
     definition = pair_workspace(tmp_path, interval_ms=60_000) / "PAIR.toml"
+    week_before = date.fromisoformat(day) - timedelta(days=7)
+    for path in (definition, *tmp_path.glob("data/*.csv")):
+        path.write_text(path.read_text().replace("2024-03-04", str(week_before)))
     text = definition.read_text().replace('"UTC"', f'"{zone}"')
     definition.write_text(text.replace("00:00:00", "09:30:00").replace("23:00:00", "16:00:00"))
     (tmp_path / "ticks.csv").write_text(
