@@ -1,9 +1,7 @@
 import json
-import subprocess
-import sys
-from pathlib import Path
 
 from tests.support import dbn
+from tests.support.commands import tickdex
 
 DEFINITION = """
 id = "ONE"
@@ -45,17 +43,7 @@ def test_real_trades_move_an_index_that_closes_on_the_final_settlement(shared, t
         ]
     (tmp_path / "statistics.dbn").write_bytes(b"".join(records))
     trades = shared / "databento" / "ESU4-trades-2024-07-01.dbn.zst"
-    command = [
-        Path(sys.executable).with_name("tickdex"),
-        "replay",
-        trades,
-        "--index",
-        tmp_path / "ONE.toml",
-        "--data",
-        tmp_path,
-    ]
-    run = subprocess.run(command, capture_output=True, text=True, timeout=120)
-    assert run.returncode == 0, run.stderr
+    run = tickdex("replay", trades, "--index", tmp_path / "ONE.toml", "--data", tmp_path)
 
     messages = [json.loads(line) for line in run.stdout.splitlines()]
     assert [each["level"] for each in messages if each["kind"] == "close"] == [5531.25, 5561.5]
