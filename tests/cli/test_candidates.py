@@ -32,3 +32,10 @@ def test_the_report_gives_value_traded_and_open_interest_value_in_euros(report):
 def test_an_unknown_product_or_a_date_without_data_is_named(report):
     assert "unknown futures product 'UKA'" in str(report("UKA").exception)
     assert "no volume for EUAZ2022" in str(report("EUA", "--date", "2022-06-01").exception)
+
+
+def test_it_takes_the_option_that_an_ambiguous_file_asks_for(report, tmp_path):
+    clean = report("EUA", "CCA").stdout
+    (tmp_path / "rates.csv").write_text("date,name,percent\n02/01/2023,SOFR,5\n")
+    assert "--date-order dmy" in str(report("EUA", "CCA").exception)
+    assert report("EUA", "CCA", "--date-order", "dmy").stdout == clean != ""

@@ -137,3 +137,11 @@ def test_the_date_picks_one_of_the_files_universes(file):
     assert select_from_files(file, on("2019-10-09"), None, "SOLCTDMP").universe.date == on("2019-10-09")
     with pytest.raises(TickdexError, match="no row is dated 2020-01-01; choose from 2019-10-09, 2020-04-08"):
         select_from_files(file, on("2020-01-01"), None, "SOLCTDMP")
+
+
+def test_the_order_of_dates_reaches_the_folder_beside_a_universe(file, tmp_path):
+    (folder := tmp_path / "beside").mkdir()
+    (folder / "rates.csv").write_text("date,name,percent\n02/01/2023,SOFR,5\n")
+    command = "select", "--universe", file, "--no-decarbonisation"
+    assert "--date-order dmy" in tickdex(*command, "--data", folder, check=False).stderr
+    assert tickdex(*command, "--data", folder, "--date-order", "dmy").stdout == tickdex(*command).stdout
