@@ -52,7 +52,7 @@ async def ticking(engine, **limits):
 async def crash_back_to_last_save(engine, server):
     server.stop(signal.SIGKILL)
     server.start()
-    await engine.client.connection_pool.disconnect(inuse_connections=False)
+    await engine.client.aclose()
 
 
 def close_today(engine):

@@ -35,7 +35,7 @@ async def test_a_replaced_owner_cannot_publish_on_a_server_that_has_forgotten_it
 
             server.stop(signal.SIGKILL)
             server.start()
-            await client.connection_pool.disconnect()
+            await client.aclose()
             for _ in range(2):
                 assert not await paused.commit(claim, "2-0", LEVEL)
             found = await Book(client, "main").claim("newcomer")

@@ -1,4 +1,4 @@
-"""Reads the log ahead, so that Redis finds the next entries while the last are applied and committed."""
+"""Reads ahead for a calculator that is behind, so that Redis finds the next entries while the last are applied."""
 
 import asyncio
 
@@ -24,12 +24,8 @@ class Reader:
 
     def ask(self, after: str, block_ms: int | None) -> None:
         """For a `read` that is to come."""
-
-        async def read() -> list[Entry]:
-            await asyncio.sleep(0)  # A commit that is under way goes first.
-            return await self._log.read(after, block_ms, MOST_ENTRIES)
-
-        self._asked, self._answer = (after, block_ms), asyncio.create_task(read())
+        self._asked = after, block_ms
+        self._answer = asyncio.create_task(self._log.read(after, block_ms, MOST_ENTRIES))
 
     def forget(self) -> None:
         if self._answer:

@@ -57,7 +57,8 @@ async def connect(url: str) -> AsyncIterator[Client]:
 def reaching() -> Iterator[None]:
     """Turns whatever may pass, such as a lost connection or a failover, into UnavailableError.
 
-    On Python 3.11 redis-py loses a cancellation that comes just as it has sent a command. It is raised here.
+    On Python 3.11 redis-py loses a cancellation that comes just as it has sent a login, or a command to a Cluster.
+    It is raised here.
     """
     task = asyncio.current_task()
     cancellations = task.cancelling() if task else 0

@@ -7,18 +7,21 @@ from typing import Any, cast
 from urllib.parse import SplitResult, parse_qsl, unquote, urlsplit
 
 from redis import exceptions
-from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio import ConnectionPool, Redis
 from redis.asyncio.cluster import ClusterNode, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.asyncio.sentinel import Sentinel, SentinelConnectionPool
 from redis.backoff import NoBackoff
 
 from tickdex.errors import TickdexError
+from tickdex.stream.pooled import PooledRedis
 
 SOCKET_TIMEOUT_S = 10
 CONNECT_TIMEOUT_S = 2
 MAX_CONNECTIONS = 64
 
+# A calculator that is behind reads megabytes at a time.
+_READ_BYTES = 2**20
 _SENTINEL_POLL_S = 0.5
 _TLS_OPTIONS = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
 _SENTINEL_OPTIONS = ("sentinel_username", "sentinel_password")
@@ -28,12 +31,9 @@ _USAGE = (
 )
 
 
-class _SentinelPool(SentinelConnectionPool, BlockingConnectionPool):  # type: ignore[misc]
-    """Waits for a free connection, where redis-py's own raises."""
-
-
 @asynccontextmanager
 async def client_for(url: str) -> AsyncIterator[Redis]:
+    client: Redis
     sentinel, following = None, None
     try:
         parts = urlsplit(url)
@@ -41,7 +41,7 @@ async def client_for(url: str) -> AsyncIterator[Redis]:
             raise ValueError  # Part of a password would be taken for the host, and shown in errors.
         if parts.scheme in ("redis+sentinel", "rediss+sentinel"):
             sentinel, pool = _sentinel(parts)
-            client, following = Redis.from_pool(pool), asyncio.create_task(_follow_failovers(pool))
+            client, following = PooledRedis(pool), asyncio.create_task(_follow_failovers(pool))
         elif parts.scheme in ("redis+cluster", "rediss+cluster"):
             client = _cluster(parts)
         else:
@@ -73,18 +73,16 @@ def _defaults() -> dict[str, Any]:
         # A write whose reply was lost may have landed. Only the caller knows whether a repeat is safe.
         "retry": Retry(NoBackoff(), 0),
         "max_connections": MAX_CONNECTIONS,
+        "socket_read_size": _READ_BYTES,
     }
 
 
 def _single(url: str, parts: SplitResult) -> Redis:
     _options(parts, "db", "username", "password")
-    # With no retries this only hangs up, so that a name which has moved to a new primary is looked up again.
-    return Redis.from_pool(
-        BlockingConnectionPool.from_url(url, retry_on_error=[exceptions.ReadOnlyError], **_defaults())
-    )
+    return PooledRedis(ConnectionPool.from_url(url, **_defaults()))
 
 
-def _sentinel(parts: SplitResult) -> tuple[Sentinel, _SentinelPool]:
+def _sentinel(parts: SplitResult) -> tuple[Sentinel, SentinelConnectionPool]:
     name, _, database = parts.path.strip("/").partition("/")
     if not name:
         raise ValueError
@@ -93,11 +91,11 @@ def _sentinel(parts: SplitResult) -> tuple[Sentinel, _SentinelPool]:
     quick = {"socket_timeout": 1, "socket_connect_timeout": 1}
     sentinel = Sentinel(_hosts(parts, 26379), sentinel_kwargs=_defaults() | quick | tls | login)
     options = _defaults() | tls | _login(parts) | {"db": int(database or 0)}
-    return sentinel, _SentinelPool(unquote(name), sentinel, **options)  # type: ignore[no-untyped-call]
+    return sentinel, SentinelConnectionPool(unquote(name), sentinel, **options)  # type: ignore[no-untyped-call]
 
 
-async def _follow_failovers(pool: _SentinelPool) -> None:
-    """A replaced primary takes writes for some seconds yet, and all of them are lost. Asking hangs up on it."""
+async def _follow_failovers(pool: SentinelConnectionPool) -> None:
+    """A replaced primary takes writes for some seconds yet, and all are lost. Once the pool knows, it gets none."""
     while True:
         await asyncio.sleep(_SENTINEL_POLL_S)
         with suppress(exceptions.RedisError, OSError):
