@@ -110,18 +110,29 @@ def _padded(text: bytes, starts: Ints, lengths: Ints, width: int) -> NDArray[np.
 def _symbols(text: bytes, starts: Ints, lengths: Ints) -> tuple[list[str], Ints] | None:
     width = -(-int(lengths.max()) // 8) * 8
     words = _padded(text, starts, lengths, width).view(np.uint64)
-    # Numbers sort far quicker than text. Should two long symbols mix to one number, the parser takes over.
-    mixed, codes = np.unique(reduce(lambda high, low: high * _MIXER + low, words.T), return_inverse=True)
-    example = np.empty(len(mixed), np.int64)
-    example[codes] = np.arange(len(codes))
-    distinct = words.take(example, 0)
-    if width > 8 and (distinct.take(codes, 0) != words).any():
+    examples, codes = _grouped(reduce(lambda high, low: high * _MIXER + low, words.T) * _MIXER)
+    distinct = words.take(examples, 0)
+    if (distinct.take(codes, 0) != words).any():  # Two symbols have one hash, so the parser takes over.
         return None
     try:
         names = b",".join(distinct.view(f"S{width}").ravel().tolist()).decode()
     except UnicodeDecodeError:
         return None
     return None if _NOT_IN_SYMBOL.search(names) else (names.split(","), codes)
+
+
+def _grouped(hashes: NDArray[np.uint64]) -> tuple[Ints, Ints]:
+    """One row of each distinct hash, and each row's place among those.
+
+    A row's number replaces the low bits of its hash, since numbers sort several times faster than their places.
+    """
+    bits = len(hashes).bit_length()
+    ordered = np.sort(hashes.view(np.int64) >> bits << bits | np.arange(len(hashes)))
+    rows, kept = ordered & (2**bits - 1), ordered >> bits
+    first = np.concatenate([[True], kept[1:] != kept[:-1]])
+    codes = np.empty(len(rows), np.int64)
+    codes[rows] = np.cumsum(first) - 1
+    return rows[first], codes
 
 
 def _listed(text: bytes, starts: Ints, lengths: Ints) -> bytes | None:
