@@ -53,7 +53,8 @@ class Calculator:
     ) -> None:
         self.kernel = Kernel(book)
         self.not_applied: Counter[str] = Counter()
-        self._client, self._clock, limits = client, clock, limits or LogSettings(keep_minutes=0)
+        limits = limits or LogSettings(keep_minutes=0)
+        self._client, self._clock = client, clock
         self._log, self._book = Log(client, clock), Book(client, book, limits.levels_bytes)
         self._reader = Reader(self._log)
         self._numbering, self._meter = Numbering(record, book), metrics.Meter(book, clock)
@@ -73,24 +74,17 @@ class Calculator:
         try:
             while True:
                 try:
-                    metrics.LEASE.labels(name).set(owner := False)
+                    metrics.LEASE.labels(name).set(0)
                     await self.take_over()
-                    metrics.LEASE.labels(name).set(owner := True)
+                    owner = True
+                    metrics.LEASE.labels(name).set(1)
                     log.info("calculating book %s", name)
-                    async with asyncio.TaskGroup() as tasks:
-                        for loop in (
-                            self._renew(self._claim),
-                            self._pulse(),
-                            self._numbering.reserve_ahead(),
-                        ):
-                            tasks.create_task(loop)
-                        while True:
-                            await self.step(block_ms=1000)
-                            await self.rest()
+                    await self._calculate()
                 except* UnavailableError as errors:
-                    if owner or trouble != str(errors.exceptions[0]):
-                        log.warning("book %s: %s", name, trouble := str(errors.exceptions[0]))
-                    owner = False
+                    cause = str(errors.exceptions[0])
+                    if owner or cause != trouble:
+                        log.warning("book %s: %s", name, cause)
+                    owner, trouble = False, cause
                     health.unready(self._part, "recovering")
                     await asyncio.sleep(STANDBY_POLL_S)
         except asyncio.CancelledError:
@@ -167,8 +161,6 @@ class Calculator:
         self._lease_ms = max(LEASE_MS, int(3000 * (time.monotonic() - began)))
         snapshot |= self.state is State.CUT_OFF or self._saving.snapshot_due()
         if output or snapshot or self._saving.position_due():
-            if block_ms and not behind and not self._may_rest():
-                self._reader.ask(kernel.position, block_ms)
             await self._numbering.cover(kernel, output)
             await self._commit(kernel, self._claim, output, snapshot=snapshot)
             self._meter.committed(output, kernel.gate.counts)
@@ -192,6 +184,15 @@ class Calculator:
             log.warning("book %s: %s", self._book.name, errors.exceptions[0])
         finally:
             await self._release()
+
+    async def _calculate(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._renew(self._claim))
+            tasks.create_task(self._pulse())
+            tasks.create_task(self._numbering.reserve_ahead())
+            while True:
+                await self.step(block_ms=1000)
+                await self.rest()
 
     async def _resynchronise(self, kernel: Kernel, claim: Claim, lost: bool) -> None:
         """Goes on from the end of the log, with the newest prices known. The closer sends the openings again."""
@@ -222,13 +223,10 @@ class Calculator:
 
     async def rest(self) -> None:
         """While no level is near, lets entries gather: a read costs far more than an entry in it."""
-        if self._may_rest():
-            await asyncio.sleep(REST_MS / 1000)
-
-    def _may_rest(self) -> bool:
         clock_ms = self.kernel.clock_ms
         now_ms = max(clock_ms, self._clock.now_ms())
-        return now_ms - clock_ms < REST_MS and self.kernel.quiet_until_ms(clock_ms) - now_ms > 2 * REST_MS
+        if now_ms - clock_ms < REST_MS and self.kernel.quiet_until_ms(clock_ms) - now_ms > 2 * REST_MS:
+            await asyncio.sleep(REST_MS / 1000)
 
     async def _renew(self, claim: Claim) -> None:
         while await self._book.renew(claim, self._lease_ms):

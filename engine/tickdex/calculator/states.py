@@ -7,9 +7,7 @@ class State(Enum):
     STARTING = auto()
     STANDING_BY = auto()  # It follows another process's commits.
     IN_STEP = auto()  # Every level that the kernel has made is committed.
-    AHEAD = (
-        auto()
-    )  # The kernel may have made levels that are not. After an error, the book must be read again.
+    AHEAD = auto()  # Some may not be. After an error, the book must be read again.
     CUT_OFF = auto()  # The log lacks the kernel's next entry, so it must go on from the log's end.
 
 

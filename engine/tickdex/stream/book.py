@@ -21,6 +21,8 @@ MAX_LEVEL_ENTRIES = 100_000
 MAX_LEVEL_BYTES = 128 * 2**20
 SLOTS = (":a", ":b")
 
+_Hash = Mapping[str, bytes | str | int]
+
 
 def key(book: str, name: str) -> str:
     return f"tickdex:{{{book}}}:{name}"
@@ -132,31 +134,11 @@ class Book:
 
         A new `edition` needs a snapshot, and its receipts replace all others.
         """
-        state: dict[str, bytes | str | int] = {}
-        hashes: dict[str, Mapping[str, bytes | str | int]] = {
-            "latest": {index: orjson.dumps(level) for index, level in output.latest.items()},
-            "receipts": {name: orjson.dumps(receipt) for name, receipt in output.receipts.items()},
-            "state": state,
-        }
-        if output.holds is not None:
-            state["holds"] = orjson.dumps(output.holds)
-        if output.receipts:
-            state["receipts"] = secrets.token_hex(8)
-        if snapshot:
-            state |= {"edition": edition or claim.edition, "ceiling": claim.ceiling}
-            hashes["openings"] = snapshot.openings
-            hashes["snapshot"] = {
-                "v": FORMAT,
-                "position": snapshot.position,
-                "state": snapshot.state,
-                "recent": snapshot.recent,
-                "edition": state["edition"],
-            }
         keys = [self._state, self._levels, key(self.name, "marks"), self._receipts, self._lease]
         levels = orjson.dumps(output.levels) if output.levels else b""
         arguments: list[Any] = [claim.token, claim.position, claim.server, position, levels]
         arguments += [MAX_LEVEL_ENTRIES, self._max_level_bytes, MESSAGE_FORMAT, int(bool(edition))]
-        for name, fields in hashes.items():
+        for name, fields in _changed_hashes(claim, output, snapshot, edition).items():
             if fields:
                 keys.append(key(self.name, name))
                 kept = [part for item in fields.items() if item[1] != b"" for part in item]
@@ -234,6 +216,33 @@ class Book:
 
     def _snapshot_keys(self, slot: str) -> list[str]:
         return [key(self.name, f"snapshot{slot}"), key(self.name, f"openings{slot}")]
+
+
+def _changed_hashes(
+    claim: Claim, output: Output, snapshot: Snapshot | None, edition: str
+) -> dict[str, _Hash]:
+    """The fields that a commit writes, by the name of their hash. An empty value deletes its field."""
+    state: dict[str, bytes | str | int] = {}
+    hashes: dict[str, _Hash] = {
+        "latest": {index: orjson.dumps(level) for index, level in output.latest.items()},
+        "receipts": {name: orjson.dumps(receipt) for name, receipt in output.receipts.items()},
+        "state": state,
+    }
+    if output.holds is not None:
+        state["holds"] = orjson.dumps(output.holds)
+    if output.receipts:
+        state["receipts"] = secrets.token_hex(8)
+    if snapshot:
+        state |= {"edition": edition or claim.edition, "ceiling": claim.ceiling}
+        hashes["openings"] = snapshot.openings
+        hashes["snapshot"] = {
+            "v": FORMAT,
+            "position": snapshot.position,
+            "state": snapshot.state,
+            "recent": snapshot.recent,
+            "edition": state["edition"],
+        }
+    return hashes
 
 
 def _named(flat: list[bytes]) -> dict[str, bytes]:

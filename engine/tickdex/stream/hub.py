@@ -121,9 +121,8 @@ class Hub:
         return sorted([*events, *(event for event in ticking if event.number > number)], key=_NUMBER)
 
     def _batches_after(self, number: int) -> list[_Batch] | None:
-        batches = list(takewhile(lambda batch: batch.events[-1].number > number, reversed(self._recent)))[
-            ::-1
-        ]
+        batches = list(takewhile(lambda batch: batch.events[-1].number > number, reversed(self._recent)))
+        batches.reverse()
         if not batches:
             return [] if number == self.number else None
         whole = batches[0].events[0].number == number + 1
