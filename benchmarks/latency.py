@@ -1,12 +1,14 @@
 """From a tick's arrival to a subscriber in Redis, against two stream hops that do no work.
 
-Both sides have the same three processes: this one sends and subscribes, another relays, and Redis is between.
+Every side has the same three processes: this one sends and subscribes, another relays, and Redis is between.
+The hops are made twice: by redis-py as it comes, and by the engine's own client, which costs less.
 """
 
 import asyncio
 import sys
 import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +17,7 @@ import uvloop
 from benchmarks import rig
 from benchmarks.figures import Figure, at_most, check_same
 from benchmarks.loads import BEGINS_MS, Load, clock_at, payloads, tape, usual_load
+from benchmarks.relay import CLIENTS
 from benchmarks.sums import final_levels
 from tickdex.market.arrays import Floats
 from tickdex.stream.client import START, connect, read_stream
@@ -29,16 +32,18 @@ def measure(seconds: float = 4, rounds: int = 3, load: Load | None = None) -> It
     load = (load or usual_load()).probed().every(0)
     ticks = tape(load.references, int(seconds * TICKS_A_SECOND), TICKS_A_SECOND)
     messages = payloads(ticks, int(TICKS_A_SECOND * EVERY_S), probed=True)
-    results = []
+    sides = {"ours": _ours} | {name: partial(_bare, name) for name in CLIENTS}
+    results = {name: [] for name in sides}
     for _ in range(rounds):
-        for side in (_ours, _bare):
+        for name, side in sides.items():
             with rig.server() as (folder, url):
                 delays = uvloop.run(side(folder, url, load, messages))
-            results.append(np.percentile(delays[int(len(delays) * WARM_UP) :], [50, 99]) * 1000)
-    ours, bare = np.median(results[::2], axis=0), np.median(results[1::2], axis=0)
-    for name, our_ms, bare_ms in zip(("p50", "p99"), ours, bare, strict=True):
-        detail = f"{our_ms:.2f} ms against {bare_ms:.2f} ms"
-        yield at_most(f"Tick to subscriber, {name}, against two bare hops", our_ms / bare_ms, 2, detail)
+            results[name].append(np.percentile(delays[int(len(delays) * WARM_UP) :], [50, 99]) * 1000)
+    ours = np.median(results.pop("ours"), axis=0)
+    for client_name, bare in results.items():
+        for name, our_ms, bare_ms in zip(("p50", "p99"), ours, np.median(bare, axis=0), strict=True):
+            what = f"Tick to subscriber, {name}, against two bare hops by {client_name}"
+            yield at_most(what, our_ms / bare_ms, 2, f"{our_ms:.2f} ms against {bare_ms:.2f} ms")
 
 
 async def _ours(folder: Path, url: str, load: Load, messages: Sequence[bytes]) -> Floats:
@@ -55,7 +60,7 @@ async def _ours(folder: Path, url: str, load: Load, messages: Sequence[bytes]) -
             return delays
 
 
-async def _bare(folder: Path, url: str, load: Load, messages: Sequence[bytes]) -> Floats:
+async def _bare(client_name: str, folder: Path, url: str, load: Load, messages: Sequence[bytes]) -> Floats:
     waiting: asyncio.Queue[int] = asyncio.Queue()
 
     async def write() -> None:
@@ -73,8 +78,8 @@ async def _bare(folder: Path, url: str, load: Load, messages: Sequence[bytes]) -
                 position = entry[0]
                 yield int(entry[1][b"number"])
 
-    with rig.running([sys.executable, str(Path(__file__).with_name("relay.py")), url], folder):
-        async with connect(url) as client, rig.beside(write()):
+    with rig.running([sys.executable, str(Path(__file__).with_name("relay.py")), client_name, url], folder):
+        async with CLIENTS[client_name](url) as client, rig.beside(write()):
             await client.xadd("in", {"number": 0})
             await asyncio.wait_for(anext(arrivals()), rig.PATIENCE_S)
             return await _delays(len(messages), waiting.put_nowait, arrivals())

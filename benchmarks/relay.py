@@ -1,15 +1,19 @@
 """The middle of two bare hops: copies the newest entry of one stream to another."""
 
 import sys
+from functools import partial
 
 import uvloop
+from redis.asyncio import Redis
 
 from tickdex.stream.client import START, connect, read_stream
 
+CLIENTS = {"redis-py": partial(Redis.from_url, protocol=2), "tickdex's client": connect}
 
-async def relay(url: str) -> None:
+
+async def relay(client_name: str, url: str) -> None:
     position = START
-    async with connect(url) as client:
+    async with CLIENTS[client_name](url) as client:
         while True:
             if entries := await read_stream(client, "in", position, 64, 1000):
                 position, newest = entries[-1]
@@ -17,4 +21,4 @@ async def relay(url: str) -> None:
 
 
 if __name__ == "__main__":
-    uvloop.run(relay(sys.argv[1]))
+    uvloop.run(relay(*sys.argv[1:]))
