@@ -5,7 +5,9 @@ from functools import cache
 from importlib.metadata import EntryPoints, distributions
 from typing import Any
 
-_OUR_PACKAGES = ("tickdex", "tickdex_adapters")
+
+def is_ours(module: str) -> bool:
+    return module.partition(".")[0] in ("tickdex", "tickdex_adapters")
 
 
 @cache
@@ -26,7 +28,7 @@ def plugin(group: str, kind: str) -> Any:
     if kind not in known.names:
         raise ValueError(f"unknown kind {kind!r}; choose from {', '.join(sorted(known.names))}")
     named = known.select(name=kind)
-    theirs = {each.value: each for each in named if each.module.partition(".")[0] not in _OUR_PACKAGES}
+    theirs = {each.value: each for each in named if not is_ours(each.module)}
     if len(theirs) > 1:
         raise ValueError(f"kind {kind!r} is registered as both {' and '.join(sorted(theirs))}; uninstall one")
     try:

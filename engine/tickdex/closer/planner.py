@@ -13,9 +13,9 @@ from tickdex.files.kinds import is_pair
 from tickdex.history.days import Calculation
 from tickdex.ledger.view import Ledger
 from tickdex.market.tables import TABLES
+from tickdex.plugins import is_ours
 from tickdex.record import inputs
 from tickdex.rulebooks.day import Day, Notes
-from tickdex.rulebooks.definition import Definition
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +76,7 @@ class Planner:
                 continue
             watched = _Watched(**vars(calculation))
             made = plan(watched, index, done, now_ms, halts=ledger.halts)
-            reads = _reads(made, ledger.indices.on(index, made.date), watched.notes)
+            reads = _reads(made, watched)
             planned[index] = Planned(made, digest(made.portfolio), basis, reads)
             fresh.add(index)
             if made.reason and not (earlier and earlier.plan.reason == made.reason):
@@ -119,14 +119,15 @@ def _meets(reads: frozenset[str] | None, touched: set[str] | None) -> bool:
     return touched is None or (bool(touched) if reads is None else not touched.isdisjoint(reads))
 
 
-def _reads(made: Plan, definition: Definition, notes: Notes) -> frozenset[str] | None:
+def _reads(made: Plan, watched: _Watched) -> frozenset[str] | None:
     """What an index without an opening lacks is not among its reads, and a plug-in may not note its own."""
-    method = definition.method
-    if made.hindrance or not type(method).__module__.startswith("tickdex."):
+    day = watched.day(made.definition.id, made.date)
+    method = watched.method(day)
+    if made.hindrance or not is_ours(type(method).__module__):
         return None
-    reads = {definition.id, getattr(method, "basket_of", None) or definition.id, *made.wanted}
+    reads = {*method.basket_ids(day), *made.wanted}
     reads.update(method.underlyings())  # Their levels from before a takeover are prices.
-    for read in notes.reads:
+    for read in watched.notes.reads:
         reads.update([_marker(read.table)] if read.table in _BY_TABLE else read.names)
     return frozenset(reads)
 

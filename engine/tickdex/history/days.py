@@ -1,7 +1,6 @@
 """The one loop over days, behind `calc`, backfill, the daily close and restatement."""
 
 import heapq
-import math
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,7 +14,7 @@ import numpy as np
 from tickdex.errors import MissingDataError, TickdexError
 from tickdex.history.checks.day import Step, check
 from tickdex.history.takeover import taken_over, takeover_advice
-from tickdex.market.arrays import Floats
+from tickdex.history.valuation import Valued, self_checked
 from tickdex.market.conventions import Conventions
 from tickdex.market.data import MarketData, Takeover
 from tickdex.market.rounding import round_half_up
@@ -25,10 +24,8 @@ from tickdex.rulebooks.day import EDITION, Day, Notes, Read
 from tickdex.rulebooks.gaps import WatchesGaps
 from tickdex.rulebooks.indices import Indices
 from tickdex.rulebooks.method import Method
-from tickdex.rulebooks.opening import CASH, Legs, Opening
+from tickdex.rulebooks.opening import Opening
 from tickdex.settings.workspace import CheckSettings
-
-SELF_CHECK_TOLERANCE = 1e-10
 
 Outcome = Close[Any] | NoClose
 
@@ -43,6 +40,9 @@ class History:
 
     def add(self, index: str, close: Close[Any]) -> None:
         self._closes[index].append(close)
+
+    def keep_last(self, index: str) -> None:
+        del self._closes[index][:-1]
 
     def latest(self, index: str, on: date) -> Close[Any] | None:
         closes = self._closes[index]
@@ -160,9 +160,9 @@ class Calculation:
                 _check_not_disrupted(day)
                 previous = self._carried_over(day, previous)
                 outcome = method.close(day, previous)
-                held = _self_checked(unwatched, method.open(unwatched, previous), outcome.level)
+                held = self_checked(unwatched, method.open(unwatched, previous), outcome.level)
                 if method.underlyings():
-                    held = [(legs, prices) for legs, prices in held if _was_read(day, legs)]
+                    held = tuple(each for each in held if _was_read(day, each))
                 is_first = previous.date == self.first_day(day.definition.id)
                 step = Step(previous.date, is_first, held, method.joining(outcome.state))
             if self.checked:
@@ -199,27 +199,10 @@ class Calculation:
             raise MissingDataError(f"{error}{'' if rows else takeover_advice(day)}") from error
 
 
-def _self_checked(day: Day, opening: Opening, level: float) -> list[tuple[Legs, Floats]]:
-    """Refuses a level that the opening is not worth at the close. Gives its legs, bar cash, with their prices."""
-    worth, held = opening.cash, []
-    for legs in opening.legs:
-        prices, fx = closing_values(day, legs)
-        worth += float((legs.quantities * prices).dot(fx))
-        if legs.symbols != (CASH,):
-            held.append((legs, prices))
-    worth = max(opening.floor, worth)
-    if not math.isfinite(level) or not math.isclose(worth, level, rel_tol=SELF_CHECK_TOLERANCE):
-        raise TickdexError(
-            f"close refused: the formula gives {level!r}, but the opening at closing prices is worth {worth!r}"
-        )
-    return held
-
-
 def _with_notes(outcome: Outcome, notes: Notes) -> Outcome:
     """In place of any that it has, which a methodology may have copied from its previous close."""
-    if not any(
-        (notes.fallbacks, notes.alerts, notes.findings, outcome.fallbacks, outcome.alerts, outcome.findings)
-    ):
+    noted = notes.fallbacks or notes.alerts or notes.findings
+    if not (noted or outcome.fallbacks or outcome.alerts or outcome.findings):
         return outcome
     return replace(
         outcome,
@@ -229,24 +212,17 @@ def _with_notes(outcome: Outcome, notes: Notes) -> Outcome:
     )
 
 
-def _was_read(day: Day, legs: Legs) -> bool:
+def _was_read(day: Day, legs: Valued) -> bool:
     """False for an underlying's legs, which its own close has checked."""
     return any(
         read.table == "prices" and legs.symbols[0] in read.names for read in day.notes.reads if legs.symbols
     )
 
 
-def closing_values(day: Day, legs: Legs) -> tuple[Floats, Floats]:
-    """Each leg's price and FX rate at the day's close, found without the rulebook's help."""
-    quotes = day.latest(legs.symbols, day.date, decimals=legs.price_decimals, last_trade=legs.last_trade)
-    prices, today = quotes.values, day_number(day.date)
-    if quotes.span[0] != today:
-        prices = np.where(quotes.days == today, prices, legs.prices)
-    return prices, day.fx_each(legs.currencies, legs.into, day.date, decimals=legs.fx_decimals)
-
-
 def past_the_data(day: Day, outcome: Outcome) -> bool:
     """Whether the day lacks closes or target weights, and the data has none for it from that day on."""
+    if not outcome.fallbacks:
+        return False
     lacking = {fallback.table for fallback in outcome.fallbacks if fallback.missing}
     return ("prices" in lacking and _prices_have_ended(day)) or (
         "weights" in lacking and _weights_have_ended(day)

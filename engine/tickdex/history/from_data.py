@@ -82,10 +82,13 @@ def _moved(indices: Indices, index: str, starts: Mapping[str, date]) -> Indices:
     return Indices(moved, afresh=starts)
 
 
-def history(calculation: Calculation, to: date | None = None) -> Iterator[tuple[str, Outcome]]:
+def history(
+    calculation: Calculation, to: date | None = None, *, forget: bool = False
+) -> Iterator[tuple[str, Outcome]]:
     """Every day's outcome for every index, through `to` or else as far as each index's prices go.
 
     An alert that stands from one day to the next, such as that of an ended rate, is given on the first.
+    With `forget`, the calculation lets go of the closes that no later day can read.
     """
     indices, end = calculation.indices, calculation.data.prices.last_date
     if end is None:
@@ -97,6 +100,7 @@ def history(calculation: Calculation, to: date | None = None) -> Iterator[tuple[
             raise TickdexError(f"{index} starts on {start}, after {limit}")
     ended: set[str] = set()
     raised: dict[str, tuple[str, ...]] = {}
+    kept = indices.looked_back_on() if forget else set(indices)
     for on, index in calculation.days(dict.fromkeys(indices), through):
         if index in ended:
             continue
@@ -113,9 +117,12 @@ def history(calculation: Calculation, to: date | None = None) -> Iterator[tuple[
             continue
         if isinstance(outcome, Close):
             calculation.history.add(index, outcome)
-        new = tuple(alert for alert in outcome.alerts if alert not in raised.get(index, ()))
-        raised[index] = outcome.alerts
-        yield index, outcome if new == outcome.alerts else replace(outcome, alerts=new)
+            if index not in kept:
+                calculation.history.keep_last(index)
+        standing, raised[index] = raised.get(index), outcome.alerts
+        if standing:
+            outcome = replace(outcome, alerts=tuple(each for each in outcome.alerts if each not in standing))
+        yield index, outcome
 
 
 def _lacking(day: Day, outcome: Outcome) -> str:

@@ -22,6 +22,7 @@ class ActionBook:
         self._by_symbol = memoised(self._by_symbol_of, 16)
         self._span = memoised(self._span_of, 4)
         self.between = memoised(self._between, 8)
+        self.symbols_acting = memoised(self._symbols_acting, 8)
         self.of = memoised(self._of, 256)
         self.of_type = memoised(self._of_type, 16)
 
@@ -31,6 +32,11 @@ class ActionBook:
             return within(self._span(after, through), after, through)
         actions = self._block(first) if first == last else [*self._block(first), *self._block(last)]
         return within(actions, after, through) if actions else ()
+
+    def _symbols_acting(self, after: date, through: date, with_dividends: bool) -> Sequence[str]:
+        actions = self.between(after, through)
+        renamed_to = [each.other or "" for each in actions if each.type == "rename"]
+        return renamed_to + [each.symbol for each in actions if with_dividends or each.type != "dividend"]
 
     def _of(self, symbol: str, after: date, through: date) -> Sequence[Action]:
         blocks: Sequence[int] = range(block_of(after), block_of(through) + 1)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import lru_cache
 
 from tickdex.errors import TickdexError
 
@@ -44,8 +45,11 @@ OFFERS = frozenset(name for name, kind in KINDS.items() if kind.stage == OFFER)
 # These give the symbol `other` to a company, so that its earlier prices are not that company's.
 LISTINGS = frozenset({"spin_off", "rename"})
 
+_iso = lru_cache(64)(date.isoformat)
 
-@dataclass(frozen=True)
+
+# Never changed, but not frozen: that would triple the cost of reading years of dividends.
+@dataclass(slots=True, unsafe_hash=True)
 class Action:
     """`amount` and `price` are in `currency`, or without one in the unit in which the stock is quoted.
 
@@ -64,7 +68,7 @@ class Action:
     basis: float = field(default=1.0, kw_only=True)
 
     def __str__(self) -> str:
-        return f"{self.type} of {self.symbol} on {self.ex_date.isoformat()}"
+        return f"{self.type} of {self.symbol} on {_iso(self.ex_date)}"
 
     def refused(self, why: str) -> TickdexError:
         return TickdexError(f"cannot apply the {self}: {why}; correct it in actions.csv")
@@ -87,8 +91,6 @@ class Action:
     def check(self) -> None:
         if self.per not in (None, "old", "new"):
             raise self.refused("its `per` is neither old nor new")
-        if self.type == "dividend" and self.amount is not None and self.amount >= 0:  # nearly all of them
-            return
         kind = KINDS.get(self.type)
         if kind is None:
             raise self.refused(f"its type is none of {', '.join(KINDS)}")
@@ -112,6 +114,14 @@ class Action:
 
         The adjusted close is (close - paid) / shares. `fx` converts the terms into the unit of `close`.
         """
+        amount = self.amount
+        if (
+            self.type == "dividend"
+            and not self.per
+            and amount
+            and 0 < (paid := amount * fx / self.basis) < close
+        ):
+            return 1.0, paid  # nearly all of them
         self.check()
         ratio, price = self.per_share, (self.price or 0.0) * fx
         match self.type:

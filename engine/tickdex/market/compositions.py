@@ -38,7 +38,7 @@ class _Members:
 
     @staticmethod
     def _sorted(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.select("index", "symbol", "shares").sort("symbol")
+        return rows if rows["symbol"].is_sorted() else rows.sort("symbol")
 
 
 @dataclass(frozen=True)
@@ -63,10 +63,18 @@ class Composition:
 class Compositions:
     def __init__(self, rows: Rows) -> None:
         self._rows, self._members = rows, _Members(rows)
-        self._of: dict[str, Sequence[Composition]] = {}
+        self._own = memoised(self._own_of, None)
+        self._merged = memoised(self._merged_of, None)
 
-    def between(self, index: str, after: date, through: date) -> Sequence[Composition]:
-        if index not in self._of:
-            self._of[index] = [Composition(day, index, self._members) for day in self._rows.dates(index)]
-        baskets = self._of[index]
+    def between(self, ids: tuple[str, ...], after: date, through: date) -> Sequence[Composition]:
+        """One for each date, in order. Of two on one date, that of the earlier of `ids` wins."""
+        if not (baskets := self._merged(ids)):
+            return ()
         return baskets[bisect_right(baskets, after, key=_DATE) : bisect_right(baskets, through, key=_DATE)]
+
+    def _own_of(self, index: str) -> Sequence[Composition]:
+        return [Composition(day, index, self._members) for day in self._rows.dates(index)]
+
+    def _merged_of(self, ids: tuple[str, ...]) -> Sequence[Composition]:
+        by_date = {each.date: each for index in reversed(ids) for each in self._own(index)}
+        return sorted(by_date.values(), key=_DATE)

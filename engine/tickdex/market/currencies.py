@@ -1,8 +1,7 @@
 """Quote currencies, and conversions derived from the pairs that are quoted."""
 
-from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from tickdex.errors import MissingDataError
 from tickdex.market.memo import memoised
@@ -47,8 +46,7 @@ def major(currency: str) -> tuple[str, float]:
     return MINOR_UNITS.get(currency, (currency, 1.0))
 
 
-@dataclass(frozen=True)
-class Fixing:
+class Fixing(NamedTuple):
     """One step of a conversion: a pair as it is quoted, and whether the step divides by it."""
 
     pair: str
@@ -57,8 +55,7 @@ class Fixing:
     inverse: bool
 
 
-@dataclass(frozen=True)
-class Conversion:
+class Conversion(NamedTuple):
     units: float
     fixings: tuple[Fixing, ...]
 

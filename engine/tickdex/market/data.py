@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from operator import itemgetter
-from typing import Any, TypeVar, cast
+from sys import intern
+from typing import Any, TypeVar
 
 import orjson
 import polars as pl
@@ -16,7 +17,7 @@ from tickdex.market.action_book import ActionBook
 from tickdex.market.actions import Action
 from tickdex.market.compositions import Composition, Compositions
 from tickdex.market.currencies import Fixings
-from tickdex.market.memo import memoised
+from tickdex.market.memo import Results, memoised
 from tickdex.market.names import names
 from tickdex.market.rows import FrameRows, Rows, block_of, days_of
 from tickdex.market.series import DatedValues
@@ -63,8 +64,9 @@ class MarketData:
         self.weights = _Weights(self.sources["weights"])
         self._actions = ActionBook(self.sources["actions"])
         self._currencies = memoised(self._currencies_of, 256)
-        self._compositions = Compositions(self.sources["composition"])
-        self._derived: dict[object, object] = {}
+        self.baskets = Compositions(self.sources["composition"])
+        self._derived: dict[object, Any] = {}
+        self.results = Results()
 
     def amended(self, tables: Tables) -> "MarketData":
         """With these rows in place of any of the same keys."""
@@ -115,18 +117,28 @@ class MarketData:
         )
 
     def instrument(self, symbol: str, on: date = date.max) -> Instrument:
-        if found := self.instruments_on(on).get(symbol):
+        if found := self._instruments.on(on).get(symbol):
             return found
-        when = " before the `since` of its first row" if symbol in self.instruments else ""
-        raise MissingDataError(f"the currency of {symbol}{when} is unknown; add it to instruments.csv")
+        raise self._no_currency(symbol)
 
     def currencies(self, symbols: tuple[str, ...], on: date = date.max) -> tuple[str, ...]:
         """The same tuple each time, since later lookups are cached on it."""
-        return self._currencies(symbols, self._instruments.since(on))
+        return self._currencies(symbols, self._quote_units.since(on))
 
     def _currencies_of(self, symbols: tuple[str, ...], on: date) -> tuple[str, ...]:
-        listed = self.instruments_on(on)
-        return names([(listed.get(each) or self.instrument(each, on)).currency for each in symbols])
+        try:
+            return names(map(self._quote_units.on(on).__getitem__, symbols))
+        except KeyError as unknown:
+            raise self._no_currency(*unknown.args) from None
+
+    @cached_property
+    def _quote_units(self) -> Timeline[str]:
+        rows = self.rows("instruments").select("since", "symbol", "currency").iter_rows()
+        return Timeline((since, intern(symbol), intern(currency)) for since, symbol, currency in rows)
+
+    def _no_currency(self, symbol: str) -> MissingDataError:
+        when = " before the `since` of its first row" if symbol in self.instruments else ""
+        return MissingDataError(f"the currency of {symbol}{when} is unknown; add it to instruments.csv")
 
     @property
     def withholding(self) -> Mapping[str, float]:
@@ -161,6 +173,10 @@ class MarketData:
         """In the order in which they apply."""
         return self._actions.between(after, through)
 
+    def symbols_acting(self, after: date, through: date, with_dividends: bool) -> Sequence[str]:
+        """Those with an action, or that a rename gives out."""
+        return self._actions.symbols_acting(after, through, with_dividends)
+
     def actions_of(self, symbol: str, after: date, through: date) -> Sequence[Action]:
         """Those that bear on its price: its own, a rename to it and, last on its day, a spin-off that creates it."""
         return self._actions.of(symbol, after, through)
@@ -175,7 +191,7 @@ class MarketData:
         return self._actions.ex_dates
 
     def compositions_between(self, index: str, after: date, through: date) -> Sequence[Composition]:
-        return self._compositions.between(index, after, through)
+        return self.baskets.between((index,), after, through)
 
     @cached_property
     def universe_dates(self) -> frozenset[date]:
@@ -196,7 +212,8 @@ class MarketData:
         """`build(self)`, worked out once for this version of the data."""
         if build not in self._derived:
             self._derived[build] = build(self)
-        return cast(T, self._derived[build])
+        found: T = self._derived[build]
+        return found
 
     def _rows(self, name: str) -> list[Any]:
         return self.rows(name).select(list(TABLES[name].columns)).rows()

@@ -1,17 +1,18 @@
 """Caches that go away with their owner."""
 
 import weakref
+from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Two generations of this many results are kept: enough for all that a large family does on one day.
-_GENERATION = 128
+# Enough for all that a large family does on the day of a review.
+_RESULTS = 256
 
 
-def memoised(method: F, size: int) -> F:
+def memoised(method: F, size: int | None) -> F:
     """A bound method behind a cache, for its own object to keep and call.
 
     A plain `lru_cache` would tie the object in a cycle. Every load replaces the closer's market data, and each
@@ -21,14 +22,10 @@ def memoised(method: F, size: int) -> F:
     return cast(F, lru_cache(size)(partial(bound.__func__, weakref.proxy(bound.__self__))))
 
 
-class Results:
+class Results(OrderedDict[Hashable, Any]):
     """The latest results of the work that indices share, on one version of the data."""
 
-    def __init__(self, _data: object) -> None:
-        self.new: dict[Hashable, Any] = {}
-        self.old: dict[Hashable, Any] = {}
-
     def keep(self, key: Hashable, result: Any) -> None:
-        if len(self.new) >= _GENERATION:
-            self.old, self.new = self.new, {}
-        self.new[key] = result
+        self[key] = result
+        if len(self) > _RESULTS:
+            self.popitem(last=False)

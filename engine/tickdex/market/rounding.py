@@ -26,10 +26,12 @@ def round_half_up(value: float, decimals: int | None) -> float:
 
 
 def round_all(values: Floats, decimals: int | None) -> Floats:
-    """`round_half_up` in bulk."""
+    """`round_half_up` in bulk. Values that have no more decimals, as most prices do, are given back as they are."""
     if decimals is None:
         return values
     scale = 10.0**decimals
+    if (np.rint(values * scale) / scale).tobytes() == (values + 0.0).tobytes():
+        return values
     units = np.abs(values) * scale
     nudge = np.minimum(units * _TIE_TOLERANCE, _MOST_TOLERANCE)
     rounded = np.copysign(np.floor(units + nudge + 0.5) / scale, values) + 0.0

@@ -3,12 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from datetime import date
+from functools import cached_property
 from typing import cast
 
+import numpy as np
 import polars as pl
 
+from tickdex.market.arrays import Ints
 from tickdex.market.series import DatedValues, Newest, Series
 from tickdex.market.tables import Table
+from tickdex.market.times import day_number
 
 _BLOCK_DAYS = 32
 
@@ -47,10 +51,19 @@ class FrameRows(Rows):
     def between(self, first: date = date.min, last: date = date.max, **equal: str) -> pl.DataFrame:
         if self._frame.is_empty():
             return self._frame
-        frame = self._frame.filter(**equal) if equal else self._frame
+        frame = self._frame
         if self.table.date_column and (first, last) != (date.min, date.max):
-            return frame.filter(pl.col(self.table.date_column).is_between(first, last))
-        return frame
+            frame, days = self._by_date
+            start, end = days.searchsorted(np.array([day_number(first), day_number(last) + 1], np.int32))
+            frame = frame.slice(start, max(end - start, 0))
+        return frame.filter(**equal) if equal else frame
+
+    @cached_property
+    def _by_date(self) -> tuple[pl.DataFrame, Ints]:
+        """With each row's day number."""
+        frame, dated = self._frame, self.table.key[0]
+        frame = frame if frame[dated].is_sorted() else frame.sort(dated, maintain_order=True)
+        return frame, frame[dated].to_physical().to_numpy()
 
     def dates(self, name: str | None = None) -> Sequence[date]:
         return self._dates(date.max, name).unique().sort().to_list()

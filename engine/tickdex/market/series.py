@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from itertools import repeat
+from sys import intern
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -28,34 +29,41 @@ _FEW_NAMES = 32
 _SMALL_GRID = 2**23
 
 
-@dataclass(frozen=True)
-class Dated:
+class Dated(NamedTuple):
     date: date
     value: float
 
 
-@dataclass(frozen=True)
 class Quotes:
     """Values with the day number of each. Where there is none, NaN and NO_DAY."""
 
-    values: Floats
-    days: Ints
-    _rounded: dict[int, "Quotes"] = field(default_factory=dict, init=False, repr=False, compare=False)
+    __slots__ = ("_rounded", "_span", "days", "values")
 
-    @cached_property
+    def __init__(self, values: Floats, days: Ints) -> None:
+        self.values, self.days = values, days
+        self._span: tuple[int, int] | None = None
+        self._rounded: dict[int, Quotes | None] = {}
+
+    @property
     def span(self) -> tuple[int, int]:
         """The oldest and the newest of `days`. A day's work asks many times whether all are of one day."""
-        days = self.days
-        return (days.item(days.argmin()), days.item(days.argmax())) if len(days) else (NO_DAY, NO_DAY)
+        if self._span is None:
+            days = self.days
+            self._span = (
+                (days.item(days.argmin()), days.item(days.argmax())) if len(days) else (NO_DAY, NO_DAY)
+            )
+        return self._span
 
     def rounded(self, decimals: int | None) -> "Quotes":
         """Kept, since a family of indices asks for the same closes many times over."""
         if decimals is None:
             return self
         if decimals not in self._rounded:
-            self._rounded[decimals] = Quotes(round_all(self.values, decimals), self.days)
-            self._rounded[decimals].values.flags.writeable = False
-        return self._rounded[decimals]
+            values = round_all(self.values, decimals)
+            self._rounded[decimals] = None if values is self.values else Quotes(values, self.days)
+            if values is not self.values:
+                values.flags.writeable = False
+        return self._rounded[decimals] or self
 
 
 class DatedValues(ABC):
@@ -115,11 +123,12 @@ class Series(DatedValues):
     """All in memory."""
 
     def __init__(self, frame: pl.DataFrame, name: str, value: str) -> None:
-        frame = frame.select("date", name, value).drop_nulls()
+        if any(frame[each].has_nulls() for each in ("date", name, value)):
+            frame = frame.drop_nulls(["date", name, value])
         names, numbers = _numbered(frame[name])
         self._names = sorted(names)
         # Name 0 and row 0 are the answer to every lookup that finds nothing.
-        self._numbers = {name: number for number, name in enumerate(names, 1)}
+        self._numbers = {intern(name): number for number, name in enumerate(names, 1)}
         days = frame["date"].to_physical().to_numpy()
         self._days = np.concatenate([[NO_DAY], days], dtype=np.int32)
         self._values = np.concatenate([[np.nan], frame[value].to_numpy()])
@@ -128,6 +137,7 @@ class Series(DatedValues):
         cells = len(distinct) * len(names)
         gridded = len(names) >= _FEW_NAMES and cells <= max(_SMALL_GRID, 8 * len(days))
         self._rows = (_Grid if gridded else _SortedKeys)(numbers, lines)
+        self._line = lru_cache(8)(partial(bisect_right, self._dates))
         self._numbered = memoised(self._numbers_of, 256)
         self._column = memoised(self._column_of, 512)
         self._quotes = memoised(self._quotes_of, 64)
@@ -151,7 +161,7 @@ class Series(DatedValues):
         return [Dated(days[row], values[row]) for row in rows]
 
     def latest(self, names: tuple[str, ...], on: date) -> Quotes:
-        return self._quotes(names, bisect_right(self._dates, on))
+        return self._quotes(names, self._line(on))
 
     def _quotes_of(self, names: tuple[str, ...], line: int) -> Quotes:
         rows = self._rows.latest(self._numbered(names), line)

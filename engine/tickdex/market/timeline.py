@@ -17,13 +17,14 @@ class Timeline(Generic[V]):
         self._rows = sorted(dated, key=lambda row: row[0])
         self._dates = [row[0] for row in self._rows]
         self._values = memoised(self._values_of, 8)
+        self.on = memoised(self._on, 8)
 
     def since(self, on: date) -> date:
         """The first day that has the same values as `on`."""
         row = bisect_right(self._dates, on)
         return self._dates[row - 1] if row else date.min
 
-    def on(self, day: date) -> Mapping[str, V]:
+    def _on(self, day: date) -> Mapping[str, V]:
         return self._values(self.since(day))
 
     def _values_of(self, since: date) -> Mapping[str, V]:

@@ -1,7 +1,7 @@
 """Calculating from files, with no workspace."""
 
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -70,11 +70,18 @@ def outcomes(
     first = min(map(calculation.first_day, calculation.indices))
     days = ((to or calculation.data.prices.last_date or first) - first).days or 1
     found: dict[str, list[Outcome]] = {index: [] for index in calculation.indices}
-    for index, outcome in history(calculation, to):
-        report(index, outcome, found[index][-1] if found[index] else None)
+    for index, outcome in _reported(history(calculation, to)):
         progress((outcome.date - first).days / days)
         found[index].append(outcome)
     return found
+
+
+def _reported(days: Iterable[tuple[str, Outcome]]) -> Iterator[tuple[str, Outcome]]:
+    last: dict[str, Outcome] = {}
+    for index, outcome in days:
+        report(index, outcome, last.get(index))
+        last[index] = outcome
+        yield index, outcome
 
 
 def levels_of(days: Iterable[Outcome]) -> dict[date, float]:
@@ -84,7 +91,8 @@ def levels_of(days: Iterable[Outcome]) -> dict[date, float]:
 
 def closing_levels(wanted: str, calculation: Calculation, to: date | None) -> dict[date, float]:
     """Unrounded."""
-    return levels_of(outcomes(calculation, to)[wanted])
+    days = _reported(history(calculation, to, forget=True))
+    return levels_of(outcome for index, outcome in days if index == wanted)
 
 
 def calc(

@@ -13,7 +13,8 @@ from tickdex.calculator.prices import NEVER
 from tickdex.closer.last_trades import Traded
 from tickdex.closer.portfolios import portfolio_of
 from tickdex.errors import MissingDataError
-from tickdex.history.days import Calculation, closing_values
+from tickdex.history.days import Calculation
+from tickdex.history.valuation import valued
 from tickdex.ledger.view import HALTED, Ledger, edition_of, halt_on
 from tickdex.market.arrays import Floats
 from tickdex.market.currencies import major
@@ -25,7 +26,6 @@ from tickdex.rulebooks.close import Close, NotPublished
 from tickdex.rulebooks.day import EDITION
 from tickdex.rulebooks.equity import upcoming as ahead
 from tickdex.rulebooks.equity.basket import Basket
-from tickdex.rulebooks.equity.compositions import compositions
 from tickdex.rulebooks.equity.divisor import Divisor
 from tickdex.rulebooks.opening import CASH, Opening
 from tickdex.stream.entries import NO_ROUNDING
@@ -127,7 +127,8 @@ def _portfolio(calculation: Calculation, index: str, on: date, *, closing: bool)
     rows = []
     for legs in opening.legs:
         if closing:
-            prices, fx = closing_values(day, legs)
+            at_the_close = valued(day, legs)
+            prices, fx = at_the_close.closes, at_the_close.fx
         else:
             prices, fx = (
                 legs.prices,
@@ -163,7 +164,7 @@ def _pro_forma(calculation: Calculation, index: str, on: date) -> dict[str, Any]
     if close and isinstance(method, Divisor):
         if basket := ahead.pro_forma(close):
             return _valued(calculation, index, close, basket, {"from": "its selection"}, method)
-        for _, given in compositions(day, method.basket_ids(day), on, date.max)[:1]:
+        for given in day.data.baskets.between(method.basket_ids(day), on, date.max)[:1]:
             basket = Basket.of(zip(given.symbols, given.shares, strict=True))
             return _valued(
                 calculation, index, close, basket, {"from": f"the composition of {given.date}"}, method

@@ -3,10 +3,10 @@
 import datetime as dt
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from tickdex.errors import MissingDataError
 from tickdex.market.arrays import Floats, Ints
 from tickdex.market.calendars import Calendar
 from tickdex.market.conventions import Conventions
+from tickdex.market.currencies import Fixing
 from tickdex.market.data import MarketData
 from tickdex.market.listings import listing_of
-from tickdex.market.memo import Results
 from tickdex.market.names import listed
+from tickdex.market.places import places
 from tickdex.market.series import NO_DAY, Dated, Quotes
 from tickdex.market.times import ONE_DAY, day_number, day_of
 from tickdex.rulebooks.basics import Basics
@@ -33,8 +34,7 @@ FIXING_DAYS = "fx-fixings"
 EDITION = 2
 
 
-@dataclass(frozen=True)
-class Read:
+class Read(NamedTuple):
     """Rows of one table that were read: each one's name (symbol, pair, index...) and day number."""
 
     table: str
@@ -83,9 +83,9 @@ class Day:
 
         What it notes through this day is noted again for each index that takes the result.
         """
-        results, notes = self.data.derived(Results), self.notes
+        results, notes = self.data.results, self.notes
         value: T
-        if found := results.new.get(key) or results.old.get(key):
+        if found := results.get(key):
             value, reads, fallbacks, alerts = found
             notes.reads += reads
             notes.fallbacks += fallbacks
@@ -129,20 +129,15 @@ class Day:
         if self.has_closes(symbols):
             return
         closed = self.data.prices.latest(symbols, self.date).days
-        rows = np.flatnonzero(closed != day_number(self.date))
-        used = quotes.days[rows]
-        instruments, due = self.data.instruments_on(self.date), {}
+        lacking, due = closed != day_number(self.date), np.zeros(len(symbols), np.bool_)
+        for place in places(symbols, self.data, self.conventions, self.date):
+            if lacking[place.rows].any():
+                due[place.rows] = self.trades_today(symbols[place.rows[0]])
+        rows, used = np.flatnonzero(lacking), quotes.days
+        kinds = (each[rows].tolist() for each in (used, (used == closed) | (used == NO_DAY), due))
         groups: dict[tuple[int, bool, bool], list[str]] = defaultdict(list)
-        for row, number, is_close in zip(
-            rows.tolist(), used.tolist(), (used == closed[rows]).tolist(), strict=True
-        ):
-            symbol = symbols[row]
-            instrument = None if self.conventions.product_of(symbol) else instruments.get(symbol)
-            # A holiday takes out all the stocks of an exchange, and is looked up once for them.
-            place = (instrument.exchange,) if instrument else symbol
-            if place not in due:
-                due[place] = self.trades_today(symbol)
-            groups[number, is_close or number == NO_DAY, due[place]].append(symbol)
+        for row, kind in zip(rows.tolist(), zip(*kinds, strict=True), strict=True):
+            groups[kind].append(symbols[row])
         for (number, is_close, missing), names in groups.items():
             if number == NO_DAY:
                 what = "used the price that its corporate action gives"
@@ -162,26 +157,39 @@ class Day:
         conversion = self.data.fixings.conversion(source, target, on or self.date)
         for fixing in conversion.fixings:
             self.read("fx", fixing.pair, fixing.date)
-            if on is None and fixing.date < self.date:
-                due = self.date in self.conventions.calendar(FIXING_DAYS)
-                self.fall_back("fx", (fixing.pair,), f"used that of {fixing.date}", missing=due)
+        if on is None:
+            self._report_old(conversion.fixings)
         return conversion.rate(decimals)
 
     def fx_each(
         self, sources: tuple[str, ...], target: str, on: dt.date | None = None, *, decimals: int | None = None
     ) -> Floats:
-        distinct, rows = _distinct(sources)
-        if distinct == (target,):
+        if _distinct(sources)[0] == (target,):
             return _ones(len(sources))
+        terms = sources, target, on or self.date, decimals
+        rates, old = self.shared((Day._fx_of, terms), self._fx_of, *terms)
+        if on is None:
+            self._report_old(old)
+        return rates
 
-        def rates() -> Floats:
-            found = np.array([self.fx(each, target, on, decimals=decimals) for each in distinct]).take(rows)
-            found.flags.writeable = False
-            return found
+    def _fx_of(
+        self, sources: tuple[str, ...], target: str, on: dt.date, decimals: int | None
+    ) -> tuple[Floats, list[Fixing]]:
+        """With those of the fixings behind them that are older than `on`."""
+        distinct, rows = _distinct(sources)
+        conversions = [self.data.fixings.conversion(each, target, on) for each in distinct]
+        fixings = [fixing for each in conversions for fixing in each.fixings]
+        days = np.array([day_number(each.date) for each in fixings], np.int64)
+        self.notes.reads.append(Read("fx", tuple([each.pair for each in fixings]), days))
+        rates = np.array([each.rate(decimals) for each in conversions]).take(rows)
+        rates.flags.writeable = False
+        return rates, [each for each in fixings if each.date < on]
 
-        # Today's come with fallbacks, which depend on the calendar of fixings.
-        when = on or (self.date, self.conventions)
-        return self.shared((Day.fx_each, sources, target, decimals, when), rates)
+    def _report_old(self, fixings: Iterable[Fixing]) -> None:
+        for fixing in fixings:
+            if fixing.date < self.date:
+                due = self.date in self.conventions.calendar(FIXING_DAYS)
+                self.fall_back("fx", (fixing.pair,), f"used that of {fixing.date}", missing=due)
 
     def rate(self, name: str, on: dt.date) -> Dated:
         """The latest fixing on or before `on`, as a fraction."""

@@ -50,6 +50,11 @@ class Indices(Mapping[str, Definition]):
     def underlyings(self, index: str) -> set[str]:
         return {name for each in self.versions[index] for name in each.method.underlyings()}
 
+    def looked_back_on(self) -> set[str]:
+        """Those of which a day may read more than the last close."""
+        own = {each.id for versions in self.versions.values() for each in versions if each.method.looks_back}
+        return own.union(*map(self.underlyings, self))
+
     def with_underlyings(self, chosen: Iterable[str]) -> list[str]:
         wanted = set(map(self.known, chosen))
         for index in reversed(self._order):

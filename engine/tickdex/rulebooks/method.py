@@ -25,6 +25,8 @@ class Method(Config, ABC):
     """
 
     State: ClassVar[Any] = None
+    # False promises that it reads no close of its own but `previous`, so a long history need not keep them.
+    looks_back: ClassVar[bool] = True
 
     kind: str
 
@@ -63,6 +65,10 @@ class Method(Config, ABC):
     def first_needs(self, day: Day, row: Takeover | None) -> Needs:
         """The inputs of a first close, with its look-back: of `take_over` if there is a `row`, else of `start`."""
         return self.needs(day, None)
+
+    def basket_ids(self, day: Day) -> tuple[str, ...]:
+        """Those under which it finds its compositions and target weights. The first wins a tie."""
+        return (day.definition.id,)
 
     def symbols_with_actions(self) -> Collection[str]:
         """The funds and stocks that the definition itself names, whose corporate actions it applies."""

@@ -19,15 +19,14 @@ from tickdex.history.checks.actions import (
 from tickdex.history.checks.carried import long_carried
 from tickdex.history.checks.exchanges import nearing_end, of_exchanges
 from tickdex.history.checks.moves import far_closes, far_fixings, far_joiners, terms_per_old_share
-from tickdex.history.checks.venues import venues
+from tickdex.history.valuation import Valued
 from tickdex.market.actions import Action
-from tickdex.market.arrays import Floats
 from tickdex.market.data import MarketData
 from tickdex.market.names import rows_of
+from tickdex.market.places import places
 from tickdex.market.times import day_of
 from tickdex.rulebooks.close import Finding
 from tickdex.rulebooks.day import Day, Notes
-from tickdex.rulebooks.opening import Legs
 from tickdex.settings.workspace import CheckSettings
 
 # Of one kind on one day. The rest are counted in one more finding.
@@ -48,7 +47,7 @@ class Step(NamedTuple):
 
     since: date
     is_first: bool
-    held: Sequence[tuple[Legs, Floats]]
+    held: tuple[Valued, ...]
     joining: tuple[str, ...]
 
 
@@ -72,27 +71,43 @@ def check(day: Day, notes: Notes, step: Step | None, settings: CheckSettings) ->
         notes.findings += abridged(found)
 
 
-def _of_step(day: Day, step: Step, notes: Notes, move: float) -> Iterator[Finding]:
+def _of_step(day: Day, step: Step, notes: Notes, move: float) -> Sequence[Finding]:
     """What does not depend on the index is worked out once for all of a family."""
+    pairs = frozenset().union(*[read.names for read in notes.reads if read.table == "fx"])
+    key = _of_prices, step, day.date, pairs, move, day.definition.calendar, day.conventions
+    found, unusual = day.shared(key, _of_prices, day, step, pairs, move)
+    if not unusual:
+        return found
+    held = rows_of(reduce(add, [each.symbols for each in step.held]))
+    return [*found, *_of_members_actions(day, notes, unusual, held)]
+
+
+def _of_prices(
+    day: Day, step: Step, pairs: frozenset[str], move: float
+) -> tuple[Sequence[Finding], Sequence[Action]]:
+    """With the day's actions that are more than a plain dividend, if it holds any stock."""
     since, today = step.since, day.date
     after = since - _BEFORE_THE_FIRST if step.is_first else since
-    for legs, closes in step.held:
-        yield from far_closes(day, since, legs, closes, move)
-        yield from of_exchanges(day, after, legs.symbols)
-    if joining := step.joining:
-        key = far_joiners, since, today, joining, move, day.definition.calendar, day.conventions
-        yield from day.shared(key, far_joiners, day, since, joining, move)
-    if pairs := frozenset([pair for read in notes.reads if read.table == "fx" for pair in read.names]):
-        yield from day.shared((far_fixings, since, today, pairs, move), far_fixings, day, since, pairs, move)
+    found: list[Finding] = []
+    for prices in step.held:
+        found += far_closes(day, since, prices, move)
+        found += of_exchanges(day, after, prices.symbols)
+    if step.joining:
+        found += far_joiners(day, since, step.joining, move)
+    if pairs:
+        found += far_fixings(day, since, pairs, move)
     actions = day.data.actions_between(since, today)
-    if actions and any(not venue.futures for legs, _ in step.held for venue in venues(day, legs.symbols)):
-        strays, unusual = day.shared((_sifted, since, today), _sifted, actions, day.data)
-        yield from strays
-        if unusual:
-            for legs, closes in step.held:
-                yield from terms_per_old_share(day, since, legs, closes, actions)
-            held = rows_of(reduce(add, (legs.symbols for legs, _ in step.held)))
-            yield from _of_members_actions(day, notes, unusual, held)
+    if not (actions and any(_holds_stocks(day, each.symbols) for each in step.held)):
+        return found, ()
+    strays, unusual = day.shared((_sifted, since, today), _sifted, actions, day.data)
+    found += strays
+    for prices in step.held if unusual else ():
+        found += terms_per_old_share(day, since, prices, actions)
+    return found, unusual
+
+
+def _holds_stocks(day: Day, symbols: tuple[str, ...]) -> bool:
+    return not all(each.futures for each in places(symbols, day.data, day.conventions, day.date))
 
 
 def _of_first_basket(day: Day, notes: Notes) -> Iterator[Finding]:
@@ -108,10 +123,11 @@ def _of_first_basket(day: Day, notes: Notes) -> Iterator[Finding]:
 def _of_members_actions(
     day: Day, notes: Notes, actions: Sequence[Action], held: Collection[str]
 ) -> Iterator[Finding]:
-    applied = {symbol for read in notes.reads if read.table == "actions" for symbol in read.names}
+    applied = set().union(*[read.names for read in notes.reads if read.table == "actions"])
     own = [each for each in actions if each.symbol in held or each.symbol in applied]
-    yield from ignored_terms(own)
-    yield from lost_acquirers(own, held, day.data)
+    if own:
+        yield from ignored_terms(own)
+        yield from lost_acquirers(own, held, day.data)
     yield from under_old_symbols(actions, held, day.data)
 
 

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from tickdex.history.checks.causes import NOISE, PAYOUTS, Move, explains, shares_after
+from tickdex.history.valuation import Valued
 from tickdex.market.actions import SPLITS, Action
 from tickdex.market.arrays import Floats
 from tickdex.market.names import rows_of
@@ -14,15 +15,14 @@ from tickdex.market.times import day_number
 from tickdex.rulebooks.close import Finding
 from tickdex.rulebooks.day import Day
 from tickdex.rulebooks.equity.stock_market import StockMarket
-from tickdex.rulebooks.opening import Legs
 
 # Two readings of an action that give prices this far apart are told apart by the close.
 _TELLING = 0.03
 
 
-def far_closes(day: Day, since: date, legs: Legs, closes: Floats, move: float) -> list[Finding]:
+def far_closes(day: Day, since: date, legs: Valued, move: float) -> list[Finding]:
     """Those that are further than `move` from the close of `since`, adjusted for the actions after it."""
-    return _far(day, since, legs.symbols, _adjusted_closes(day, since, legs), closes, move)
+    return _far(day, since, legs.symbols, _adjusted_closes(day, since, legs), legs.closes, move)
 
 
 def far_joiners(day: Day, since: date, symbols: tuple[str, ...], move: float) -> list[Finding]:
@@ -43,17 +43,16 @@ def _far(
     return found
 
 
-def terms_per_old_share(
-    day: Day, since: date, legs: Legs, closes: Floats, actions: Sequence[Action]
-) -> Iterator[Finding]:
+def terms_per_old_share(day: Day, since: date, legs: Valued, actions: Sequence[Action]) -> Iterator[Finding]:
     """Payouts on the day of a split that do not say `per`, where the close shows that they are per old share."""
     splitting = {each.symbol for each in actions if each.type in SPLITS}
     rows = rows_of(legs.symbols)
     for symbol in sorted(each for each in splitting if each in rows):
         own = [each for each in actions if each.symbol == symbol]
-        payouts = [each for each in own if each.type in PAYOUTS and each.per is None]
+        if not (payouts := [each for each in own if each.type in PAYOUTS and each.per is None]):
+            continue
         row, market = rows[symbol], StockMarket(day, since, None, None)
-        close, per_new = closes.item(row), legs.prices.item(row)
+        close, per_new = legs.closes.item(row), legs.opens.item(row)
         per_old = per_new
         for payout in payouts:
             splits = (each for each in own if each.type in SPLITS and each.ex_date == payout.ex_date)
@@ -88,10 +87,10 @@ def far_fixings(day: Day, since: date, pairs: Collection[str], move: float) -> l
     return found
 
 
-def _adjusted_closes(day: Day, since: date, legs: Legs) -> Floats:
+def _adjusted_closes(day: Day, since: date, legs: Valued) -> Floats:
     """The opening's prices, unless it took some from days without a level, whose own moves went unchecked."""
     latest = day.data.prices.latest(legs.symbols, day.eve)
     if latest.span[1] <= day_number(since):
-        return legs.prices
+        return legs.opens
     earlier = StockMarket(day, since, None, None).known_prices(legs.symbols, since, day.date).values
-    return np.where(latest.days > day_number(since), earlier, legs.prices)
+    return np.where(latest.days > day_number(since), earlier, legs.opens)

@@ -4,7 +4,7 @@ divisor at the open = divisor * sum(new shares * adjusted close * fx) / sum(old 
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal, NamedTuple
@@ -21,6 +21,7 @@ from tickdex.rulebooks.equity.renames import begins_afresh
 from tickdex.rulebooks.equity.stock_market import StockMarket
 
 Variant = Literal["PR", "NTR", "GTR"]
+Events = tuple[Mapping[str, Any], ...]
 
 _TAXED = frozenset({"dividend", "special_dividend", "stock_distribution"})
 
@@ -37,7 +38,7 @@ class Replacement:
 class Adjusted(NamedTuple):
     basket: Basket
     divisor: float
-    events: tuple[Mapping[str, Any], ...] = ()
+    events: Events = ()
 
 
 def adjust(
@@ -45,21 +46,14 @@ def adjust(
     variant: Variant,
     basket: Basket,
     divisor: float,
-    replacements: Sequence[Replacement],
+    replacements: tuple[Replacement, ...],
     decimals: int | None,
 ) -> Adjusted:
     """Applies all that falls after the last close and through today, at that close's prices and fixings."""
-    if not replacements and basket.rows.keys().isdisjoint(market.shared(_adjusting, variant == "PR")):
+    acting = market.day.data.symbols_acting(market.since, market.day.date, variant != "PR")
+    if not replacements and basket.rows.keys().isdisjoint(acting):
         return Adjusted(basket, divisor)
-    return market.shared(_adjusted, variant, basket, divisor, tuple(replacements), decimals)
-
-
-def _adjusting(market: StockMarket, ignores_dividends: bool) -> list[str]:
-    actions = market.day.data.actions_between(market.since, market.day.date)
-    renamed_to = [each.other or "" for each in actions if each.type == "rename"]
-    return renamed_to + [
-        each.symbol for each in actions if not (ignores_dividends and each.type == "dividend")
-    ]
+    return market.shared(_adjusted, variant, basket, divisor, replacements, decimals)
 
 
 def _adjusted(
@@ -67,7 +61,7 @@ def _adjusted(
     variant: Variant,
     basket: Basket,
     divisor: float,
-    replacements: Sequence[Replacement],
+    replacements: tuple[Replacement, ...],
     decimals: int | None,
 ) -> Adjusted:
     adjuster = _Adjuster(market, variant, basket, divisor)
@@ -79,9 +73,9 @@ def _adjusted(
     basket = adjuster.holdings.basket()
     if not basket.symbols:
         raise TickdexError("no stock is left in the index; add a new basket to composition.csv")
-    if not adjuster.changes:
+    if not adjuster.last_change:
         return Adjusted(basket, divisor, tuple(adjuster.events))
-    divisor = adjuster.changes[-1]["after"] = rounded_divisor(adjuster.divisor, decimals)
+    divisor = adjuster.last_change["after"] = rounded_divisor(adjuster.divisor, decimals)
     return Adjusted(basket, divisor, tuple(adjuster.events))
 
 
@@ -92,17 +86,20 @@ def rounded_divisor(divisor: float, decimals: int | None) -> float:
     return rounded
 
 
-def _last_closes(
-    market: StockMarket, symbols: tuple[str, ...], listed: frozenset[str]
-) -> tuple[Floats, Floats]:
-    """With their FX rates. A symbol that has since been `listed` anew has none, whatever its last holder left."""
-    since, fx = market.since, market.fx(symbols, market.since)
-    if not listed:
-        return market.known_prices(symbols, since, since).values, fx
-    rows = [row for row, symbol in enumerate(symbols) if symbol not in listed]
-    closes = np.full(len(symbols), np.nan)
-    closes[rows] = market.known_prices(tuple(symbols[row] for row in rows), since, since).values
-    return closes, fx
+def _last_closes(market: StockMarket, basket: Basket, listed: frozenset[str]) -> tuple[Floats, Floats, float]:
+    """With their FX rates and the basket's value.
+
+    A symbol that has since been `listed` anew has no close, whatever its last holder left.
+    """
+    since, symbols = market.since, basket.symbols
+    fx = market.fx(symbols, since)
+    if listed:
+        rows = [row for row, symbol in enumerate(symbols) if symbol not in listed]
+        closes = np.full(len(symbols), np.nan)
+        closes[rows] = market.known_prices(tuple(symbols[row] for row in rows), since, since).values
+    else:
+        closes = market.known_prices(symbols, since, since).values
+    return closes, fx, basket.value(closes, fx)
 
 
 class _Adjuster:
@@ -111,7 +108,7 @@ class _Adjuster:
     def __init__(self, market: StockMarket, variant: Variant, basket: Basket, divisor: float) -> None:
         self.market, self.variant, self.divisor = market, variant, divisor
         self.events: list[dict[str, Any]] = []
-        self.changes: list[dict[str, Any]] = []
+        self.last_change: dict[str, Any] | None = None
         self.applied: list[Action] = []
         self.untaxed: dict[tuple[str, date], float] = {}
         self.done = market.since
@@ -126,18 +123,20 @@ class _Adjuster:
         self.lines: dict[str, tuple[float, float, float]] = {}
         own, listings = self._actions_so_far()
         listed = frozenset(each.other for each in listings)
-        self.closes, self.fx = market.shared(_last_closes, symbols, listed)
+        self.closes, self.fx, value = market.shared(_last_closes, basket, listed)
+        if not own and not math.isnan(value):
+            return value
         for action, is_held in own:
             if is_held:
                 self._reprice(action)
             if action in listings:
                 self._admit(action)
-        closes = self.closes.copy() if own else self.closes
+        closes = self.closes.copy()
         for symbol, (_, close, _) in self.lines.items():
             if symbol in self.rows:
                 closes[self.rows[symbol]] = close
         require(symbols, closes, since)
-        return float((basket.quantities * closes * self.fx).sum())
+        return basket.value(closes, self.fx)
 
     def _actions_so_far(self) -> tuple[list[tuple[Action, bool]], list[Action]]:
         """Those of a new basket's companies, under whichever symbols they had then, and the listings among them.
@@ -264,6 +263,5 @@ class _Adjuster:
         if self.old <= 0:
             raise TickdexError(f"the {cause} leaves the index worth nothing; check it, or end the index")
         before, self.divisor = self.divisor, self.base * (self.new / self.old)
-        event = {"kind": "divisor", "cause": cause, "before": before, "after": self.divisor}
-        self.events.append(event)
-        self.changes.append(event)
+        self.last_change = {"kind": "divisor", "cause": cause, "before": before, "after": self.divisor}
+        self.events.append(self.last_change)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property, lru_cache
+from sys import intern
 from typing import Self
 
 import numpy as np
@@ -29,26 +30,34 @@ class Basket:
         object.__setattr__(self, "symbols", names(self.symbols))
 
     def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
         return hash((self.symbols, self.shares[:8]))
 
     @classmethod
     def of(cls, holdings: Iterable[tuple[str, float]]) -> Self:
         """In order of symbol. A stock with no shares is left out, and so needs no price."""
         held = sorted(each for each in holdings if each[1])
-        return cls(tuple(symbol for symbol, _ in held), tuple(shares for _, shares in held))
+        return cls(tuple([intern(symbol) for symbol, _ in held]), tuple([shares for _, shares in held]))
 
     def __iter__(self) -> Iterator[tuple[str, float]]:
         return zip(self.symbols, self.shares, strict=True)
 
     @cached_property
     def quantities(self) -> Floats:
-        quantities = np.array(self.shares, np.float64)
+        quantities = np.fromiter(self.shares, np.float64, len(self.shares))
         quantities.flags.writeable = False
         return quantities
 
     @cached_property
     def rows(self) -> Mapping[str, int]:
         return rows_of(self.symbols)
+
+    def value(self, prices: Floats, fx: Floats) -> float:
+        """sum(shares * price * fx)"""
+        return float(np.add.reduce(self.quantities * prices * fx))
 
     def lacks(self, symbols: tuple[str, ...]) -> tuple[str, ...]:
         return _lacking(self.symbols, symbols) if symbols else ()
@@ -143,7 +152,13 @@ class Holdings:
             symbols[row : row + was_member] = [symbol] if held else []
             shares[row : row + was_member] = [held] if held else []
             same_members &= was_member == bool(held)
-        return Basket(self._basket.symbols if same_members else tuple(symbols), tuple(shares))
+        return _first(Basket(self._basket.symbols if same_members else tuple(symbols), tuple(shares)))
+
+
+@lru_cache(32)
+def _first(equal: Basket) -> Basket:
+    """An index's variants make the same changes. As one object, their baskets are a quick key."""
+    return equal
 
 
 def symbol_taken(rename: Action) -> TickdexError:
@@ -152,6 +167,8 @@ def symbol_taken(rename: Action) -> TickdexError:
 
 def follow(market: StockMarket, basket: Basket, after: date, through: date) -> Basket:
     """The basket carried through the actions of those days. Only rights and buybacks need a price."""
+    if basket.rows.keys().isdisjoint(market.day.data.symbols_acting(after, through, False)):
+        return basket
     return market.shared(_followed, basket, after, through)
 
 

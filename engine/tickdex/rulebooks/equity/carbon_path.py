@@ -37,12 +37,14 @@ class PriceIndex:
     day: Day
     rules: Rules
     region: str
+    # Those whose compositions it takes, beginning with its own.
+    basket_ids: tuple[str, ...]
     is_only: bool
     is_own: bool
 
     @property
     def id(self) -> str:
-        return self.rules.regions[self.region].price_index
+        return self.basket_ids[0]
 
     def performance(self, on: date, record: PathRecord) -> float:
         """The level of `on` over that of the base date."""

@@ -45,12 +45,14 @@ def started(
 
 
 def carried(
-    market: StockMarket, state: LowCarbonState, index: PriceIndex, ids: tuple[str, ...], decimals: int | None
+    market: StockMarket, state: LowCarbonState, index: PriceIndex, decimals: int | None
 ) -> LowCarbonState:
-    """With a price index brought up to today's open. `ids` names the compositions that it takes."""
-    region = index.region
-    rebalance = rebalance_of(market, ids, state.regional_pro_formas.get(region), state.reviewed)
-    replacements = in_turn(given_baskets(market, ids), rebalance)
+    """With a price index brought up to today's open."""
+    region, replacements = index.region, given_baskets(market, index.basket_ids)
+    if pro_forma := state.regional_pro_formas.get(region):
+        replacements = in_turn(
+            replacements, rebalance_of(market, index.basket_ids, pro_forma, state.reviewed)
+        )
     if basket := state.regional_baskets.get(region):
         divisor = state.regional_divisors[region]
         adjusted = adjust(market, "PR", basket, divisor, replacements, decimals)
@@ -78,5 +80,4 @@ def _with(state: LowCarbonState, region: str, basket: Basket, divisor: float) ->
 
 def _value(market: StockMarket, basket: Basket) -> float:
     """At today's close. Any fallback among the index's own members has been reported already."""
-    prices, fx = market.shared(StockMarket.prices_and_fx, basket.symbols, market.day.date)
-    return float((basket.quantities * prices * fx).sum())
+    return basket.value(*market.shared(StockMarket.prices_and_fx, basket.symbols, market.day.date))

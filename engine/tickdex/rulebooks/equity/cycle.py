@@ -1,30 +1,27 @@
 """The review cycle: select and weigh, fix shares, carry them through actions, and rebalance."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import pairwise
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from tickdex.errors import MissingDataError
 from tickdex.market.conventions import Conventions
 from tickdex.market.data import MarketData, Takeover
-from tickdex.market.times import ONE_DAY
 from tickdex.rulebooks.basics import Basics
 from tickdex.rulebooks.close import Close
 from tickdex.rulebooks.day import Day
-from tickdex.rulebooks.equity.adjustment import Replacement
+from tickdex.rulebooks.equity.adjustment import Adjusted, Events, Replacement
 from tickdex.rulebooks.equity.basket import Basket, follow, members_after
-from tickdex.rulebooks.equity.compositions import compositions, last_given
+from tickdex.rulebooks.equity.compositions import last_given
 from tickdex.rulebooks.equity.divisor import Divisor, DivisorState
 from tickdex.rulebooks.equity.rebalance import in_turn, overridden, rebalance_of, review_event
 from tickdex.rulebooks.equity.stock_market import StockMarket
 from tickdex.rulebooks.need import Need, Needs, Unknown
 from tickdex.selection.choice import Choice
 from tickdex.selection.schedule import Review
-
-Events = tuple[Mapping[str, Any], ...]
 
 # Long enough to hold the last two rebalances of a yearly cycle.
 _TWO_REVIEWS = timedelta(days=800)
@@ -36,6 +33,11 @@ class CycleState(DivisorState):
 
     reviewed: Review | None = None
     pro_forma: Basket | None = None
+
+
+class Rebalance(NamedTuple):
+    review: Review
+    replacement: Replacement
 
 
 class Cycle(Divisor):
@@ -97,7 +99,8 @@ class Cycle(Divisor):
         close = self.first_close(market, basket, row)
         events += (*close.events, self.event(market, review, None, basket))
         state = replace(state, basket=basket, divisor=close.state.divisor, reviewed=review, pro_forma=None)
-        return self._reviewed(market, replace(close, events=events), self.first_state(market, state, row))
+        state, of_review = self._reviewed(market, self.first_state(market, state, row))
+        return replace(close, state=state, events=events + of_review)
 
     def last_review(self, day: Day, row: Takeover | None) -> Review:
         """One that rebalances today counts, unless a takeover is given the basket that it replaces."""
@@ -108,7 +111,7 @@ class Cycle(Divisor):
 
     def is_given(self, day: Day, ids: tuple[str, ...], review: Review) -> bool:
         """Whether a composition is newer. A first basket counts from today, so one of today's date is."""
-        return bool(compositions(day, ids, min(review.rebalance, day.eve), day.date))
+        return bool(day.data.baskets.between(ids, min(review.rebalance, day.eve), day.date))
 
     def blank_state(self, day: Day, row: Takeover | None) -> Any:
         """What the first selection builds on."""
@@ -118,25 +121,21 @@ class Cycle(Divisor):
         """Completes the state of a first close, once it has its basket."""
         return state
 
-    def close(self, day: Day, previous: Close[Any]) -> Close[Any]:
-        market, close = self.market(day, previous.date), super().close(day, previous)
-        state = previous.state
-        for review, taking_over in self.rebalancing(market, state):
-            if review.rebalance > previous.date:  # Its own day had no close to report it.
-                held = follow(market, state.basket, previous.date, review.rebalance)
-                event = self.event(market, review, held, taking_over.basket)
-                close = replace(close, events=(event, *close.events))
-        if (state.basket, state.divisor) != (close.state.basket, close.state.divisor):
-            state = replace(state, basket=close.state.basket, divisor=close.state.divisor)
-        return self._reviewed(market, close, self.carried(market, state))
+    def after_close(self, market: StockMarket, state: Any, adjusted: Adjusted) -> tuple[Any, Events]:
+        events, due = adjusted.events, self.rebalancing(market, state)
+        if due and due.review.rebalance > market.since:  # Its own day had no close to report it.
+            held = follow(market, state.basket, market.since, due.review.rebalance)
+            events = (self.event(market, due.review, held, due.replacement.basket), *events)
+        state = self.carried(market, state.holding(adjusted.basket, adjusted.divisor))
+        state, of_review = self._reviewed(market, state)
+        return state, events + of_review
 
     def carried(self, market: StockMarket, state: Any) -> Any:
         """Disrupted days are stepped through too. A family's baskets agree even if only one index lost a day."""
         day = market.day
-        days = day.calendar.between(market.since + ONE_DAY, day.date)
-        if len(days) == 1:
+        if not market.lost_days:
             return self.carry(market, state)
-        for since, on in pairwise([market.since, *days]):
+        for since, on in pairwise([market.since, *market.lost_days, day.date]):
             state = self.carry(self.market(replace(day, date=on), since), state)
         return state
 
@@ -163,20 +162,22 @@ class Cycle(Divisor):
             return state, ()
         return self.select(market, review, state)
 
-    def _reviewed(self, market: StockMarket, close: Close[Any], state: Any) -> Close[Any]:
-        day, (state, events) = market.day, self.with_review(market, state)
-        if state.pro_forma and state.reviewed.rebalance == day.date:
+    def _reviewed(self, market: StockMarket, state: Any) -> tuple[Any, Events]:
+        state, events = self.with_review(market, state)
+        if state.pro_forma and state.reviewed.rebalance == market.day.date:
             events += (self.event(market, state.reviewed, state.basket, state.pro_forma),)
-        return Close(close.date, close.level, state, close.formula, close.terms, close.events + events)
+        return state, events
 
-    def rebalancing(self, market: StockMarket, state: Any) -> list[tuple[Review, Replacement]]:
+    def rebalancing(self, market: StockMarket, state: Any) -> Rebalance | None:
         """The review whose basket takes over at today's open, if there is one."""
+        if not state.pro_forma:
+            return None
         found = rebalance_of(market, self.basket_ids(market.day), state.pro_forma, state.reviewed)
-        return [(state.reviewed, found)] if found else []
+        return Rebalance(state.reviewed, found) if found else None
 
-    def replacements(self, market: StockMarket, previous: Close[Any]) -> list[Replacement]:
-        rebalances = [each for _, each in self.rebalancing(market, previous.state)]
-        return in_turn(super().replacements(market, previous), *rebalances)
+    def replacements(self, market: StockMarket, state: Any) -> tuple[Replacement, ...]:
+        due, given = self.rebalancing(market, state), super().replacements(market, state)
+        return in_turn(given, due.replacement) if due else given
 
     def next_symbols(self, day: Day, previous: Close[Any]) -> tuple[str, ...]:
         given = super().next_symbols(day, previous)

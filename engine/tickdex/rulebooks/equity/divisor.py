@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -10,13 +10,20 @@ from tickdex.errors import MissingDataError, TickdexError
 from tickdex.market.data import Takeover
 from tickdex.rulebooks.close import Close
 from tickdex.rulebooks.day import Day
-from tickdex.rulebooks.equity.adjustment import Adjusted, Replacement, Variant, adjust, rounded_divisor
+from tickdex.rulebooks.equity.adjustment import (
+    Adjusted,
+    Events,
+    Replacement,
+    Variant,
+    adjust,
+    rounded_divisor,
+)
 from tickdex.rulebooks.equity.basket import Basket, members_after
-from tickdex.rulebooks.equity.compositions import basket_from, compositions, given_baskets, last_given
+from tickdex.rulebooks.equity.compositions import basket_from, given_baskets, last_given
 from tickdex.rulebooks.equity.joiners import report_joiners
 from tickdex.rulebooks.equity.needs import holding_needs, valuing_needs
 from tickdex.rulebooks.equity.renames import renames_between
-from tickdex.rulebooks.equity.stock_market import StockMarket
+from tickdex.rulebooks.equity.stock_market import Prices, StockMarket
 from tickdex.rulebooks.method import Method
 from tickdex.rulebooks.need import Need, Needs, Unknown
 from tickdex.rulebooks.opening import Legs, Opening
@@ -31,6 +38,14 @@ class DivisorState:
     basket: Basket
     divisor: float
 
+    def holding(self, basket: Basket, divisor: float) -> Self:
+        """As `replace` would give it, which is slow for something that most days do."""
+        if basket is self.basket and divisor == self.divisor:
+            return self
+        state = object.__new__(type(self))
+        vars(state).update(vars(self), basket=basket, divisor=divisor)
+        return state
+
 
 class Divisor(Method):
     """`basket_of` names another index whose rows in composition.csv count too. This one's own win a tie.
@@ -39,6 +54,7 @@ class Divisor(Method):
     """
 
     State: ClassVar[Any] = DivisorState
+    looks_back: ClassVar[bool] = False
 
     variant: Variant
     basket_of: str | None = None
@@ -60,11 +76,11 @@ class Divisor(Method):
         market = self.market(day, previous.date)
         adjusted = self.adjusted(market, previous)
         basket = adjusted.basket
-        prices = market.shared(StockMarket.prices, basket.symbols, day.eve, day.date)
+        prices, currencies, upcoming = market.shared(_at_the_open, basket, self.next_symbols(day, previous))
         legs = Legs(
             basket.symbols,
             basket.quantities / adjusted.divisor,
-            market.currencies(basket.symbols),
+            currencies,
             day.definition.currency,
             prices.values,
             prices.days,
@@ -73,24 +89,25 @@ class Divisor(Method):
             self.fx_decimals,
             last_trade=True,
         )
-        upcoming = basket.lacks(self.next_symbols(day, previous))
-        for rename in renames_between(day.data, day.date, day.date + _RENAME_NOTICE):
-            if rename.other and (rename.symbol in basket.rows or rename.symbol in upcoming):
-                upcoming += (rename.other,)
         return Opening((legs,), details={"divisor": adjusted.divisor}, upcoming=upcoming)
 
     def close(self, day: Day, previous: Close[Any]) -> Close[Any]:
         market = self.market(day, previous.date)
         adjusted = self.adjusted(market, previous)
-        value = closing_value(market, adjusted.basket)
+        value = market.shared(closing_value, adjusted.basket)
+        state, events = self.after_close(market, previous.state, adjusted)
         return Close(
             day.date,
             value / adjusted.divisor,
-            DivisorState(adjusted.basket, adjusted.divisor),
+            state,
             "sum(shares * price * fx) / divisor = {value} / {divisor}",
             {"value": value, "divisor": adjusted.divisor},
-            adjusted.events,
+            events,
         )
+
+    def after_close(self, market: StockMarket, state: Any, adjusted: Adjusted) -> tuple[Any, Events]:
+        """Today's state, from that of the last close, and the day's events."""
+        return state.holding(adjusted.basket, adjusted.divisor), adjusted.events
 
     def needs(self, day: Day, previous: Close[Any] | None) -> Needs:
         since = day.calendar.shift(day.date, -1)
@@ -123,10 +140,10 @@ class Divisor(Method):
 
     def last_known(self, day: Day, previous: Close[Any] | None, on: date) -> tuple[date, Basket] | None:
         """The newer of the last close's basket and the latest composition, with its date."""
-        for index, each in compositions(
-            day, self.basket_ids(day), previous.date if previous else date.min, on
-        )[-1:]:
-            return each.date, basket_from(day, index, each)
+        if given := day.data.baskets.between(
+            self.basket_ids(day), previous.date if previous else date.min, on
+        ):
+            return given[-1].date, basket_from(day, given[-1])
         return (previous.date, previous.state.basket) if previous else None
 
     def market(self, day: Day, since: date) -> StockMarket:
@@ -136,16 +153,16 @@ class Divisor(Method):
         index = day.definition.id
         return (index, self.basket_of) if self.basket_of not in (None, index) else (index,)
 
-    def replacements(self, market: StockMarket, previous: Close[Any]) -> list[Replacement]:
+    def replacements(self, market: StockMarket, state: Any) -> tuple[Replacement, ...]:
         return given_baskets(market, self.basket_ids(market.day))
 
     def next_symbols(self, day: Day, previous: Close[Any]) -> tuple[str, ...]:
         """The members of the next basket that is known."""
-        later = compositions(day, self.basket_ids(day), day.date, date.max)
-        return later[0][1].symbols if later else ()
+        later = day.data.baskets.between(self.basket_ids(day), day.date, date.max)
+        return later[0].symbols if later else ()
 
     def adjusted(self, market: StockMarket, previous: Close[Any]) -> Adjusted:
-        state, replacements = previous.state, self.replacements(market, previous)
+        state, replacements = previous.state, self.replacements(market, previous.state)
         # The first edition took a joiner at its latest close, however old, without a word.
         if replacements and market.day.edition > 1:
             market.shared(report_joiners, state.basket, replacements[-1])
@@ -180,10 +197,20 @@ class Divisor(Method):
         )
 
 
+def _at_the_open(
+    market: StockMarket, basket: Basket, next_symbols: tuple[str, ...]
+) -> tuple[Prices, tuple[str, ...], tuple[str, ...]]:
+    """Its reference prices and their currencies, and the symbols that it is about to hold."""
+    day, upcoming = market.day, basket.lacks(next_symbols)
+    for rename in renames_between(day.data, day.date, day.date + _RENAME_NOTICE):
+        if rename.other and (rename.symbol in basket.rows or rename.symbol in upcoming):
+            upcoming += (rename.other,)
+    return market.prices(basket.symbols, day.eve, day.date), market.currencies(basket.symbols), upcoming
+
+
 def closing_value(market: StockMarket, basket: Basket) -> float:
-    """sum(shares * price * fx) at today's close, with each fallback reported."""
-    prices, fx = market.shared(StockMarket.closes_and_fx, basket.symbols)
-    return float((basket.quantities * prices * fx).sum())
+    """At today's close, with each fallback reported."""
+    return basket.value(*market.closes_and_fx(basket.symbols))
 
 
 def _published_divisor(day: Day, row: Takeover, value: float) -> float:

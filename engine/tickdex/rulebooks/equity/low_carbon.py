@@ -19,12 +19,13 @@ from tickdex.market.data import MarketData, Takeover
 from tickdex.rulebooks.basics import Basics
 from tickdex.rulebooks.day import Day
 from tickdex.rulebooks.equity import carbon_path, carbon_regions
+from tickdex.rulebooks.equity.adjustment import Events
 from tickdex.rulebooks.equity.basket import Basket, follow
 from tickdex.rulebooks.equity.carbon_path import PathRecord, PriceIndex
 from tickdex.rulebooks.equity.carbon_regions import LowCarbonState
 from tickdex.rulebooks.equity.carbon_review import selected, universe_of, weighed
-from tickdex.rulebooks.equity.compositions import compositions, last_given
-from tickdex.rulebooks.equity.cycle import Cycle, Events
+from tickdex.rulebooks.equity.compositions import last_given
+from tickdex.rulebooks.equity.cycle import Cycle
 from tickdex.rulebooks.equity.needs import valuing_needs
 from tickdex.rulebooks.equity.rebalance import overridden
 from tickdex.rulebooks.equity.stock_market import StockMarket
@@ -57,9 +58,14 @@ class LowCarbon(Cycle):
         return self.selection.aggregates.get(self.region, (self.region,))
 
     def price_indices(self, day: Day) -> list[PriceIndex]:
-        is_only = self.region in self.selection.regions
-        is_own = is_only and self.variant == "PR"
-        return [PriceIndex(day, self.selection, region, is_only, is_own) for region in self.regions]
+        rules = self.selection
+        if region := rules.regions.get(self.region):
+            ids = (region.price_index, *self.basket_ids(day))
+            return [PriceIndex(day, rules, self.region, ids, True, self.variant == "PR")]
+        return [
+            PriceIndex(day, rules, each, (rules.regions[each].price_index,), False, False)
+            for each in self.regions
+        ]
 
     def reviews(self, index: Basics, conventions: Conventions, first: date, last: date) -> Sequence[Review]:
         return self.timetable.reviews(first, last, conventions)
@@ -90,10 +96,10 @@ class LowCarbon(Cycle):
     def first_state(self, market: StockMarket, state: LowCarbonState, row: Takeover | None) -> LowCarbonState:
         day, review, chosen = market.day, state.reviewed, state.regional_pro_formas
         assert review is not None
-        if not chosen and not compositions(day, self.basket_ids(day), review.selection, day.date):
+        if not chosen and not day.data.baskets.between(self.basket_ids(day), review.selection, day.date):
             day.alert(_skipped(review))
         for index in self.price_indices(day):
-            ids, basket = self._regional_ids(index), chosen.get(index.region)
+            ids, basket = index.basket_ids, chosen.get(index.region)
             # A takeover has no use for a composition that a rebalance has since replaced.
             if self.is_given(day, ids, review) or not (basket or row):
                 with suppress(MissingDataError):
@@ -114,9 +120,7 @@ class LowCarbon(Cycle):
     def carry(self, market: StockMarket, state: LowCarbonState) -> LowCarbonState:
         day = market.day
         for index in self.price_indices(day):
-            state = carbon_regions.carried(
-                market, state, index, self._regional_ids(index), self.divisor_decimals
-            )
+            state = carbon_regions.carried(market, state, index, self.divisor_decimals)
         if state.regional_pro_formas and state.reviewed:
             pending = state.regional_pro_formas if day.date <= state.reviewed.rebalance else {}
             followed = {name: follow(market, each, market.since, day.date) for name, each in pending.items()}
@@ -124,16 +128,12 @@ class LowCarbon(Cycle):
                 state = replace(state, regional_pro_formas=followed)
         return self._with_levels(market, super().carry(market, state))
 
-    def _regional_ids(self, index: PriceIndex) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((index.id, *self.basket_ids(index.day)))) if index.is_only else (index.id,)
-
     def _with_levels(self, market: StockMarket, state: LowCarbonState) -> LowCarbonState:
         """Keeps the regional price indices' levels on the base date and on a selection day."""
         today, path = market.day.date, state.path
         is_base = today == self.selection.decarbonisation.base_date
-        is_selection = any(
-            each.selection == today for each in self.timetable.reviews(today, today, market.day.conventions)
-        )
+        reviews = self.timetable.reviews(today, today, market.day.conventions)
+        is_selection = bool(reviews) and reviews[0].selection == today
         if not (is_base or is_selection):
             return state
         levels = carbon_regions.levels(market, state)
@@ -143,7 +143,9 @@ class LowCarbon(Cycle):
 
     def with_review(self, market: StockMarket, state: LowCarbonState) -> tuple[LowCarbonState, Events]:
         day = market.day
-        for review in self.timetable.reviews(market.since, day.date, day.conventions):
+        if not (reviews := self.timetable.reviews(market.since, day.date, day.conventions)):
+            return state, ()
+        for review in reviews:
             is_missed = review.rebalance < day.date and state.reviewed != review
             if is_missed and not overridden(day, self.basket_ids(day), review):
                 day.alert(_skipped(review))
@@ -162,7 +164,7 @@ class LowCarbon(Cycle):
         indices = [
             each
             for each in self.price_indices(day)
-            if not (is_given and overridden(day, self._regional_ids(each), review))
+            if not (is_given and overridden(day, each.basket_ids, review))
         ]
         if not indices:
             return state, ()

@@ -6,15 +6,14 @@ from typing import Any
 from tickdex.rulebooks.day import Day
 from tickdex.rulebooks.equity.adjustment import Replacement
 from tickdex.rulebooks.equity.basket import Basket, follow
-from tickdex.rulebooks.equity.compositions import compositions
 from tickdex.rulebooks.equity.stock_market import StockMarket
 from tickdex.selection.schedule import Review
 
 
 def overridden(day: Day, ids: tuple[str, ...], review: Review) -> bool:
     """Whether composition.csv gives the basket for the day after the rebalance."""
-    later = compositions(day, ids, review.rebalance, date.max)
-    return bool(later) and later[0][1].date <= day.calendar.shift(review.rebalance, 1)
+    later = day.data.baskets.between(ids, review.rebalance, date.max)
+    return bool(later) and later[0].date <= day.calendar.shift(review.rebalance, 1)
 
 
 def rebalance_of(
@@ -28,8 +27,8 @@ def rebalance_of(
     return Replacement(review.rebalance, basket, f"rebalance of {review.rebalance}")
 
 
-def in_turn(given: list[Replacement], rebalance: Replacement | None = None) -> list[Replacement]:
-    return sorted([*given, rebalance], key=lambda each: each.date) if rebalance else given
+def in_turn(given: tuple[Replacement, ...], rebalance: Replacement | None) -> tuple[Replacement, ...]:
+    return tuple(sorted([*given, rebalance], key=lambda each: each.date)) if rebalance else given
 
 
 def review_event(

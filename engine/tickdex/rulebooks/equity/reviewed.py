@@ -16,9 +16,9 @@ from tickdex.market.names import listed
 from tickdex.market.times import day_number
 from tickdex.rulebooks.basics import Basics
 from tickdex.rulebooks.day import Day
-from tickdex.rulebooks.equity.adjustment import Replacement
+from tickdex.rulebooks.equity.adjustment import Events
 from tickdex.rulebooks.equity.basket import Basket, fix_shares, follow, survivors
-from tickdex.rulebooks.equity.cycle import Cycle, CycleState, Events
+from tickdex.rulebooks.equity.cycle import Cycle, CycleState, Rebalance
 from tickdex.rulebooks.equity.given_weights import given_weights, latest_weights
 from tickdex.rulebooks.equity.needs import valuing_needs
 from tickdex.rulebooks.equity.renames import symbol_on
@@ -101,10 +101,10 @@ class Equity(Cycle):
         pro_forma = follow(market, fix_shares(market, worth, on), on, day.date)
         return replace(state, pro_forma=pro_forma, targets=None if on == fixing else targets)
 
-    def rebalancing(self, market: StockMarket, state: EquityState) -> list[tuple[Review, Replacement]]:
+    def rebalancing(self, market: StockMarket, state: EquityState) -> Rebalance | None:
         """A review is still made, from the data of its own days, if those had no close."""
         day, since = market.day, market.since
-        if day.calendar.shift(since, 1) < day.date:
+        if market.lost_days:
             reviews = self.reviews(day.definition, day.conventions, since, day.date)
             for review in [each for each in reviews if since < each.rebalance < day.date][-1:]:
                 then = self.market(replace(day, date=review.rebalance), since)

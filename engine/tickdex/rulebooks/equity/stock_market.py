@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from tickdex.market.actions import LISTINGS, Action
 from tickdex.market.arrays import Bools, Floats, Ints
+from tickdex.market.conventions import Conventions
 from tickdex.market.data import MarketData
 from tickdex.market.names import rows_of
 from tickdex.market.series import NO_DAY, Quotes
@@ -33,6 +35,22 @@ class Prices(NamedTuple):
     adjusted: Bools
 
 
+class _View:
+    """One object for all the indices that see the same market, so that it is a quick key."""
+
+    def __init__(
+        self, conventions: Conventions, calendar: str, since: date, today: date, _: Hashable
+    ) -> None:
+        self._conventions, self._calendar, self._since, self._today = conventions, calendar, since, today
+
+    @cached_property
+    def lost_days(self) -> Sequence[date]:
+        return self._conventions.calendar(self._calendar).between(self._since + ONE_DAY, self._today)[:-1]
+
+
+_view = lru_cache(64)(_View)
+
+
 @dataclass(slots=True)
 class StockMarket:
     """The market as one index sees it on one day. `since` is the day of that index's last close.
@@ -45,16 +63,20 @@ class StockMarket:
     price_decimals: int | None
     fx_decimals: int | None
     price_weighted: bool = False
-    # Equal for indices that see the same market.
-    view: Hashable = field(init=False)
+    view: _View = field(init=False)
     # The days on which a stock's quote unit changes, for the few that have any.
     unit_changes: Mapping[str, Sequence[date]] = field(init=False)
 
     def __post_init__(self) -> None:
         day, index = self.day, self.day.definition
-        rules = (self.price_decimals, self.fx_decimals, self.price_weighted, day.edition)
-        self.view = day.date, self.since, index.currency, index.calendar, day.conventions, rules
+        rules = (index.currency, self.price_decimals, self.fx_decimals, self.price_weighted, day.edition)
+        self.view = _view(day.conventions, index.calendar, self.since, day.date, rules)
         self.unit_changes = day.data.derived(_unit_changes)
+
+    @property
+    def lost_days(self) -> Sequence[date]:
+        """The index days since the last close that had none."""
+        return self.view.lost_days
 
     def shared(self, work: Callable[..., T], *arguments: Hashable) -> T:
         """`work(self, *arguments)`, done once for all of those."""
@@ -71,7 +93,8 @@ class StockMarket:
         values, days, adjusted = quotes.values, quotes.days, np.zeros(len(symbols), np.bool_)
         if not (changes := self._changes(symbols, quotes, through)):
             return Prices(values, days, adjusted)
-        values, days, applied = values.copy(), days.copy(), list[Action]()
+        values, days = values.copy(), days.copy()
+        applied: list[Action] = []
         for row, changed in sorted(changes.items()):
             symbol, price = symbols[row], values.item(row)
             closed = date.min if math.isnan(price) else day_of(days.item(row))
@@ -85,14 +108,16 @@ class StockMarket:
         """By row, the day of the last action or change of unit that a close predates."""
         oldest, last, data = quotes.span[0], day_number(through), self.day.data
         dated: list[tuple[str, int]] = []
-        if last - oldest > FRESH.days:
-            ex_dates = data.ex_dates.latest(symbols, through).days
-            dated += [(symbols[row], ex_dates.item(row)) for row in (ex_dates > quotes.days).nonzero()[0]]
-        elif last > oldest:
+        if oldest < (recent := last - FRESH.days):
+            stale = tuple([symbols[row] for row in (quotes.days < recent).nonzero()[0].tolist()])
+            dated += zip(stale, data.ex_dates.latest(stale, through).days.tolist(), strict=True)
+            oldest = int(quotes.days.min(initial=last, where=quotes.days >= recent))
+        if oldest < last:
             dated += self.shared(_ex_dates, oldest, through)
         for symbol, days in self.unit_changes.items():
             dated += [(symbol, day_number(each)) for each in days if each <= self.day.date]
-        rows, changes = rows_of(symbols) if dated else {}, dict[int, int]()
+        changes: dict[int, int] = {}
+        rows = rows_of(symbols) if dated else {}
         for symbol, changed in dated:
             if (row := rows.get(symbol)) is not None and changed > changes.get(row, quotes.days.item(row)):
                 changes[row] = changed
@@ -193,7 +218,7 @@ class StockMarket:
         return self.day.fx(currency, self._unit(symbol, self.day.date), on, decimals=self.fx_decimals)
 
     def currencies(self, symbols: tuple[str, ...]) -> tuple[str, ...]:
-        self.day.notes.reads.append(Read("instruments", symbols, np.zeros(len(symbols), np.int64)))
+        self.day.notes.reads.append(_instruments_read(symbols))
         return self.day.data.currencies(symbols, self.day.date)
 
     def fx(self, symbols: tuple[str, ...], on: date | None = None) -> Floats:
@@ -210,6 +235,11 @@ class StockMarket:
         prices = self.prices(symbols, self.day.date)
         self.report_stand_ins(symbols, prices)
         return prices.values, self.fx(symbols)
+
+
+@lru_cache(256)
+def _instruments_read(symbols: tuple[str, ...]) -> Read:
+    return Read("instruments", symbols, np.broadcast_to(np.int64(0), len(symbols)))
 
 
 def _ex_dates(market: StockMarket, after: int, through: date) -> list[tuple[str, int]]:

@@ -1,7 +1,6 @@
 """Weights tilted by carbon score, within the sector and name bounds."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,13 +20,19 @@ def intensity(weights: Floats, intensities: Floats, *, rescale: bool) -> float:
     return total / covered if covered else math.inf
 
 
-@dataclass(frozen=True)
 class Bounds:
     """The lowest and highest weight of each member of some groups, which are numbered from 0."""
 
-    low: Floats
-    high: Floats
-    groups: Ints
+    def __init__(self, low: Floats, high: Floats, groups: Ints) -> None:
+        self.low, self.high, self.groups = low, high, groups
+        with np.errstate(divide="ignore"):
+            self._log_low, self._log_high = np.log(low), np.log(high)
+        self._kinks_groups = np.tile(groups, 2).astype(np.min_scalar_type(len(groups)))
+        counts = 2 * np.bincount(groups)
+        self._lasts = counts.cumsum() - 1
+        self._firsts = self._lasts - counts + 1
+        # A search for the tilt's power asks for ever closer weights, so the last answer is tried first.
+        self._pieces = self._lasts
 
     def share_out(self, logs: Floats, totals: Floats) -> Floats:
         """clip(m * exp(logs)) with, for each group, the m that makes it sum to its total.
@@ -35,30 +40,34 @@ class Bounds:
         A group's sum is piecewise linear in m, with a kink wherever a member meets a bound. Bisecting the
         kinks finds the right piece, on which m is exact. Powers up to 100 overflow unless m is a logarithm.
         """
-        with np.errstate(divide="ignore"):
-            leaves_low, meets_high = np.log(self.low) - logs, np.log(self.high) - logs
+        groups, leaves_low, meets_high = self.groups, self._log_low - logs, self._log_high - logs
         kinks = np.concatenate([leaves_low, meets_high])
-        kinks = kinks[np.lexsort((kinks, np.tile(self.groups, 2)))]
-        counts = 2 * np.bincount(self.groups)
-        last = counts.cumsum() - 1
-        first = last - counts + 1
+        order = kinks.argsort()
+        kinks = kinks[order[self._kinks_groups[order].argsort(kind="stable")]]
 
         def at(rows: Ints) -> Floats:
-            return np.exp(np.minimum(kinks[rows][self.groups] + logs, 0)).clip(self.low, self.high)
+            return self._clipped(np.exp(np.minimum(kinks[rows][groups] + logs, 0)))
 
+        first, last, guesses = self._firsts, self._lasts, [self._pieces - 1, self._pieces]
         while (first < last).any():
-            middle = (first + last) // 2
-            enough = np.bincount(self.groups, at(middle)) >= totals
+            middle = (
+                np.maximum(np.minimum(guesses.pop(), last - 1), first) if guesses else (first + last) // 2
+            )
+            enough = np.bincount(groups, at(middle)) >= totals
             first, last = (
                 np.where(enough, first, np.minimum(middle + 1, last)),
                 np.where(enough, middle, last),
             )
+        self._pieces = last
 
-        weights, log_m = at(last), kinks[last][self.groups]
+        weights, log_m = at(last), kinks[last][groups]
         free = (leaves_low < log_m) & (log_m <= meets_high)
-        movable, fixed = np.bincount(self.groups, weights * free), np.bincount(self.groups, weights * ~free)
+        movable, fixed = np.bincount(groups, weights * free), np.bincount(groups, weights * ~free)
         scale = np.divide((totals - fixed).clip(0, movable), movable, np.ones(len(totals)), where=movable > 0)
-        return np.where(free, weights * scale[self.groups], weights).clip(self.low, self.high)
+        return self._clipped(np.where(free, weights * scale[groups], weights))
+
+    def _clipped(self, weights: Floats) -> Floats:
+        return np.minimum(np.maximum(weights, self.low), self.high)
 
 
 class Tilt:

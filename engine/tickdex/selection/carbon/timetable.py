@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise
-from typing import Literal, NamedTuple, Self, get_args
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -39,8 +39,9 @@ class Timetable(Config):
 
     def reviews(self, first: date, last: date, conventions: Conventions) -> Sequence[Review]:
         """Those that are under way on some day from `first` to `last`."""
-        terms = _Terms(self.months, self.weekday, self.notice_days, self.open_on)
-        return _under_way(terms, first, last, conventions)
+        return _under_way(
+            (self.months, self.weekday, self.notice_days, self.open_on), first, last, conventions
+        )
 
 
 class _Terms(NamedTuple):
@@ -53,7 +54,8 @@ class _Terms(NamedTuple):
 
 
 @lru_cache(64)
-def _under_way(timetable: _Terms, first: date, last: date, conventions: Conventions) -> Sequence[Review]:
+def _under_way(terms: tuple[Any, ...], first: date, last: date, conventions: Conventions) -> Sequence[Review]:
+    timetable = _Terms(*terms)
     # A January rebalance is selected in the year before.
     ahead = conventions.calendar("weekdays").shift(last, timetable.notice_days).year
     years = range(first.year, ahead + 1)

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import filterfalse
+from datetime import date
+from itertools import repeat
 
 import numpy as np
 
@@ -13,11 +14,10 @@ from tickdex.market.calendars import Calendar
 from tickdex.market.conventions import Conventions
 from tickdex.market.data import Instrument, MarketData
 from tickdex.market.memo import memoised
-from tickdex.rulebooks.day import Day
 
 
 @dataclass(frozen=True)
-class Venue:
+class Place:
     """The `rows` of some symbols that trade in one place, whose calendar may be unknown."""
 
     calendar: Calendar | None
@@ -25,12 +25,12 @@ class Venue:
     rows: Ints
 
 
-def venues(day: Day, symbols: tuple[str, ...]) -> Sequence[Venue]:
-    known, instruments = day.data.derived(_no_places), day.data.instruments_on(day.date)
-    places = known.get(day.conventions)
-    if places is None or places.instruments is not instruments:
-        places = known[day.conventions] = _Places(instruments, day.conventions)
-    return places.venues(symbols)
+def places(symbols: tuple[str, ...], data: MarketData, conventions: Conventions, on: date) -> Sequence[Place]:
+    known, instruments = data.derived(_no_places), data.instruments_on(on)
+    found = known.get(conventions)
+    if found is None or found.instruments is not instruments:
+        found = known[conventions] = _Places(instruments, conventions)
+    return found.of(symbols)
 
 
 class _Places:
@@ -41,18 +41,19 @@ class _Places:
         # A place is a calendar's name, and whether futures trade there.
         self._places: dict[tuple[str | None, bool], int] = {}
         self._numbers: dict[str, int] = {}
-        self.venues = memoised(self._venues_of, 256)
+        self.of = memoised(self._places_of, 256)
 
-    def _venues_of(self, symbols: tuple[str, ...]) -> Sequence[Venue]:
-        for symbol in filterfalse(self._numbers.__contains__, symbols):
-            self._numbers[symbol] = self._places.setdefault(self._place(symbol), len(self._places))
-        numbers = np.fromiter(map(self._numbers.__getitem__, symbols), np.int64, len(symbols))
+    def _places_of(self, symbols: tuple[str, ...]) -> Sequence[Place]:
+        numbers = np.fromiter(map(self._numbers.get, symbols, repeat(-1)), np.int64, len(symbols))
+        for row in np.flatnonzero(numbers < 0).tolist():
+            number = self._places.setdefault(self._place(symbols[row]), len(self._places))
+            numbers[row] = self._numbers[symbols[row]] = number
         found = [
-            Venue(self._calendar(name), futures, rows)
+            Place(self._calendar(name), futures, rows)
             for (name, futures), number in self._places.items()
             if len(rows := np.flatnonzero(numbers == number))
         ]
-        return sorted(found, key=lambda venue: venue.rows[0])
+        return sorted(found, key=lambda place: place.rows[0])
 
     def _place(self, symbol: str) -> tuple[str | None, bool]:
         if product := self._conventions.product_of(symbol):
