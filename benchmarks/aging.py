@@ -10,10 +10,13 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+import tomlkit
+
 from benchmarks import rig
 from benchmarks.figures import Figure, at_most, check_same, medians
 from benchmarks.history import INDEX, chained, market_of, write_files
 from tickdex.clock import Clock
+from tickdex.files.catalog import Catalog
 from tickdex.market.times import epoch_ms
 from tickdex.stream.board import Board
 from tickdex.stream.client import connect
@@ -114,8 +117,13 @@ def measure(stocks: int = 1500, years: int = 10, rounds: int = 3) -> Iterator[Fi
         yield _status_against_levels(f"{years} years of one index", old.folder, INDEX, rounds)
         (shipped := Path(name, "demo")).mkdir()
         demo.build(shipped, "")[0].record.close()
+        settings = tomlkit.parse((shipped / "tickdex.toml").read_text())
+        settings["indices"] = [index for index in settings["indices"] if index in Catalog().known]
+        (shipped / "tickdex.toml").write_text(tomlkit.dumps(settings))
         rig.finish([*rig.TICKDEX, "close"], shipped)
-        yield _status_against_levels("the demo's shipped indices", shipped, "SOLSTAE", rounds)
+        yield _status_against_levels(
+            f"the {len(settings['indices'])} shipped indices", shipped, "SOLSTAE", rounds
+        )
 
 
 def _status_against_levels(what: str, folder: Path, index: str, rounds: int) -> Figure:

@@ -5,7 +5,6 @@ from collections import ChainMap, Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
-from functools import cached_property
 from typing import Self
 from zoneinfo import ZoneInfo
 
@@ -30,10 +29,14 @@ class Calendar:
     half_days: frozenset[date] = frozenset()
     zone: str | None = None
     hours_ms: Mapping[date, tuple[int, int]] = field(default_factory=dict)
+    _asked: dict[date, bool] = field(default_factory=dict, init=False, repr=False)
 
     def __contains__(self, day: date) -> bool:
-        self.check(day)
-        return day in self._set
+        if (found := self._asked.get(day)) is None:
+            self.check(day)
+            row = bisect_left(self.days, day)
+            found = self._asked[day] = row < len(self.days) and self.days[row] == day
+        return found
 
     def is_full_day(self, day: date) -> bool:
         return day in self and day not in self.half_days
@@ -51,10 +54,6 @@ class Calendar:
         self.check(first)
         self.check(last)
         return self.days[bisect_left(self.days, first) : bisect_right(self.days, last)]
-
-    @cached_property
-    def _set(self) -> frozenset[date]:
-        return frozenset(self.days)
 
     def check(self, day: date) -> None:
         if not self.first <= day <= self.last:

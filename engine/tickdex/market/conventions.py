@@ -1,6 +1,6 @@
 """The calendars and futures products in force: the libraries', the shipped ones and the operator's."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from datetime import date, timedelta
 
@@ -108,10 +108,14 @@ def _apply(name: str, rules: CalendarRules, bases: list[Calendar]) -> Calendar:
     shut = set(half_days if rules.full_days_only else ())
     for holiday in rules.closed_yearly:
         shut |= {holiday.kept_in(year) for year in range(max(first.year, holiday.since), last.year + 1)}
-    kept = set(bases[0].days).intersection(*(base.days for base in bases[1:])) - shut
-    kept = kept.union(rules.add).difference(rules.remove)
-    # Taken in the first base's order, since sorting decades of days from a set costs more than all the rest.
-    days = sorted(day for day in dict.fromkeys([*bases[0].days, *rules.add]) if day in kept)
+    days = list(bases[0].days)
+    for base in bases[1:]:
+        days = list(filter(set(base.days).__contains__, days))
+    # One at a time, since they are few, and putting decades of days in a set slows every command.
+    added = set(rules.add).difference(rules.remove)
+    for day in shut.union(rules.add, rules.remove):
+        days[bisect_left(days, day) : bisect_right(days, day)] = [day] if day in added else []
+    half_days = frozenset(day for day in half_days if bisect_left(days, day) < bisect_right(days, day))
     days = days[: bisect_right(days, rules.until or last)]
     hours = bases[0].hours_with(rules.add)
-    return Calendar(name, first, last, days, half_days & kept, bases[0].zone, hours)
+    return Calendar(name, first, last, days, half_days, bases[0].zone, hours)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import chain, repeat
 from typing import Any
 
 import polars as pl
@@ -21,7 +22,7 @@ def insert(
     send = _insert_values if connection.dialect.name == "sqlite" else _copy_in
     with _indexed_afterwards(connection, table, len(frame)):
         for chunk in frame.iter_slices(_CHUNK):
-            send(connection, table.name, chunk.cast({pl.Date: pl.String}))
+            send(connection, table.name, chunk)
             progress(len(chunk))
 
 
@@ -33,12 +34,14 @@ def _indexed_afterwards(connection: sa.Connection, table: sa.Table, count: int) 
         return
     postgres = connection.dialect.name != "sqlite"
     constraint = f"{table.name}_change_id_fkey"
-    for index in table.indexes:
+    # Rows come in order of change and date, and SQLite adds to the end of an index faster than it builds one.
+    later = [index for index in table.indexes if postgres or len(index.columns) > 1]
+    for index in later:
         index.drop(connection)
     if postgres:
         connection.exec_driver_sql(f"ALTER TABLE {table.name} DROP CONSTRAINT {constraint}")
     yield
-    for index in table.indexes:
+    for index in later:
         index.create(connection)
     if postgres:
         reference = "FOREIGN KEY (change_id) REFERENCES changes (id)"
@@ -50,10 +53,10 @@ def _insert_values(connection: sa.Connection, name: str, rows: pl.DataFrame) -> 
     """Hundreds of rows to a statement. A column that is the same in all of them is sent once."""
     constant = [each.name for each in rows if each.eq_missing(each[:1]).all()] if len(rows) > 1 else []
     varying = [column for column in rows.columns if column not in constant] or [constant.pop()]
-    shared, width = [rows[column][0] for column in constant], len(varying)
+    shared, width = [_cells(rows[column][:1])[0] for column in constant], len(varying)
     cells: list[Any] = [None] * (width * len(rows))
     for place, column in enumerate(varying):
-        cells[place::width] = rows[column].to_list()
+        cells[place::width] = _cells(rows[column])
     insert = (
         f"INSERT INTO {name} ({_quoted(connection, [*constant, *varying])}) SELECT {'?, ' * len(constant)}*"
     )
@@ -62,6 +65,15 @@ def _insert_values(connection: sa.Connection, name: str, rows: pl.DataFrame) -> 
     for alike in filter(None, (parts[:-1], parts[-1:])):
         values = ", ".join([f"({', '.join('?' * width)})"] * ((len(alike[0]) - len(shared)) // width))
         connection.exec_driver_sql(f"{insert} FROM (VALUES {values})", alike)
+
+
+def _cells(column: pl.Series) -> list[Any]:
+    """Dates are text, and each run of one is written out once."""
+    if column.dtype != pl.Date:
+        return column.to_list()
+    runs = column.rle().struct.unnest()
+    days = runs["value"].cast(pl.String).to_list()
+    return list(chain.from_iterable(map(repeat, days, runs["len"].to_list())))
 
 
 def _copy_in(connection: sa.Connection, name: str, rows: pl.DataFrame) -> None:

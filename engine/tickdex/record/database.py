@@ -1,7 +1,10 @@
 """Opens the record, and lets one writer at a time add to it."""
 
 import json
+import math
 import time
+import weakref
+from array import array
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -62,6 +65,8 @@ class Record:
     def __init__(self, url: str, folder: Path = Path()) -> None:
         """A relative SQLite path is taken from `folder`. An older format is migrated."""
         self.engine = _engine(url, folder)
+        # At the latest as Python exits, so that SQLite folds its log into the one file.
+        weakref.finalize(self, self.engine.dispose)
         if self._version() != VERSION:
             self._migrate()
 
@@ -208,7 +213,17 @@ def _engine(text: str, folder: Path) -> sa.Engine:
     raise TickdexError("database: use sqlite:///record.db or postgresql://HOST/NAME")
 
 
+class _Doubles(list[float]):
+    """An aggregate that gives its numbers as bytes. SQLite's text of one may not read back as the same number."""
+
+    step = list.append
+
+    def finalize(self) -> bytes:
+        return array("d", [math.nan if each is None else each for each in self]).tobytes()
+
+
 def _configure_sqlite(connection: Any, _: object) -> None:
+    connection.create_aggregate("doubles", 1, _Doubles)
     connection.isolation_level = None  # `locked` begins its own transactions.
     deadline = time.monotonic() + _LOCK_TIMEOUT_S
     while True:

@@ -4,17 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
-from operator import itemgetter
 from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
 
 from tickdex.market.tables import TABLES, Table, Tables
-from tickdex.record import bulk, schema
+from tickdex.record import bulk, frames, schema
 from tickdex.record.database import Change
 
-_CHUNK = 8000
 _LAST_CHANGE = 2**31 - 1
 # Figures that a source of closes alone leaves blank, without meaning to erase them.
 KEPT_IF_BLANK = ("volume", "open_interest")
@@ -112,7 +110,8 @@ def history(
 ) -> pl.DataFrame:
     """Every version of the rows dated from `first` to `last`, or of all rows if they have no date.
 
-    `equal` keeps the rows with those values, and `columns` names the only ones that are needed besides the key.
+    `equal` keeps the rows with those values, and `columns` is for a page of a series: it names the one
+    figure, if any, that is needed besides the key.
     """
     rows, dated = schema.inputs[name].c, TABLES[name].date_column
     where = [rows[column] == value for column, value in (equal or {}).items()]
@@ -139,29 +138,14 @@ def _select(
     own = {**table.columns, "source": str}
     kinds = {name: kind for name, kind in own.items() if only is None or name in (*table.key, *only)}
     stored = schema.inputs[table.name].c
-    # Each cell costs a Python object. So a withdrawal travels as the sign of its change, and dates as text,
-    # which polars parses a column at a time.
+    # A withdrawal travels as the sign of its change, which saves a cell in each row.
     signed = sa.case((stored.withdrawn, -stored.change_id), else_=stored.change_id)
-    columns = [
-        _as_text(connection, stored[name]) if kind is date else stored[name] for name, kind in kinds.items()
-    ]
-    plain = {"change_id": int, **{name: str if kind is date else kind for name, kind in kinds.items()}}
-    frames = [pl.DataFrame(schema=plain)]
-    with connection.execute(sa.select(signed, *columns).where(*where)) as result:
-        # The driver's own tuples, which cost half as much as SQLAlchemy's rows.
-        while result.cursor and (rows := result.cursor.fetchmany(_CHUNK)):
-            cells = {name: list(map(itemgetter(place), rows)) for place, name in enumerate(plain)}
-            frames.append(pl.DataFrame(cells, schema=plain, strict=False))
-    return pl.concat(frames, rechunk=True).with_columns(
-        *(pl.col(name).str.to_date("%Y-%m-%d") for name, kind in kinds.items() if kind is date),
-        change_id=pl.col("change_id").abs(),
-        withdrawn=pl.col("change_id") < 0,
-    )
-
-
-def _as_text(connection: sa.Connection, day: sa.Column[Any]) -> sa.ColumnElement[Any]:
-    # SQLite keeps a date as text. PostgreSQL's own cast would follow the server's DateStyle.
-    return day if connection.dialect.name == "sqlite" else sa.func.to_char(day, "YYYY-MM-DD")
+    columns = {"change_id": (signed, int), **{name: (stored[name], kind) for name, kind in kinds.items()}}
+    if only is None:
+        rows = frames.read(connection, columns, where)
+    else:
+        rows = frames.read_by_day(connection, columns, where, table.key[0])
+    return rows.with_columns(change_id=pl.col("change_id").abs(), withdrawn=pl.col("change_id") < 0)
 
 
 def versions_of(connection: sa.Connection, table: Table, frame: pl.DataFrame) -> pl.DataFrame:
