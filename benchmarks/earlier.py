@@ -14,8 +14,8 @@ from benchmarks.figures import Skipped
 
 
 @contextmanager
-def importable(commit: str) -> Iterator[dict[str, str]]:
-    """The environment of a process that is to import that commit's source and entry points."""
+def importable(commit: str) -> Iterator[str]:
+    """The PYTHONPATH of a process that is to import that commit's source and entry points."""
     try:
         wanted = ["git", "archive", commit, "pyproject.toml", "engine", "adapters", "config"]
         archive = subprocess.run(
@@ -32,6 +32,4 @@ def importable(commit: str) -> Iterator[dict[str, str]]:
         (package := Path(name, "engine", "tickdex-0.dist-info")).mkdir()
         (package / "METADATA").write_text("Name: tickdex\nVersion: 0\n")
         (package / "entry_points.txt").write_text("\n".join(lines))
-        yield os.environ | {
-            "PYTHONPATH": os.pathsep.join(f"{name}/{root}" for root in ("engine", "adapters"))
-        }
+        yield os.pathsep.join(f"{name}/{root}" for root in ("engine", "adapters"))

@@ -32,11 +32,11 @@ def at_least(what: str, ratio: float, target: float, detail: str) -> Figure:
 
 
 def at_most(what: str, ratio: float, target: float, detail: str) -> Figure:
-    return Figure(what, f"{_times(ratio)}: {detail}", f"at most {target:g}x", ratio <= target)
+    return Figure(what, f"{_times(ratio)}: {detail}", f"at most {target:.3g}x", ratio <= target)
 
 
 def _times(ratio: float) -> str:
-    return f"{ratio:.{2 if ratio < 10 else 1}f}x"
+    return f"{ratio:.{3 if ratio < 1 else 2 if ratio < 10 else 1}f}x"
 
 
 def rate(per_second: float, unit: str = "ticks") -> str:

@@ -1,37 +1,47 @@
 """Ten years of selections and rebalances for all 18 Low Carbon Transition indices, on an invented market."""
 
-import os
-from collections import Counter
+import json
+import pickle
+import sys
 from collections.abc import Iterator
+from pathlib import Path
+from statistics import mean
+from tempfile import TemporaryDirectory
 
-from benchmarks import rig
-from benchmarks.figures import Figure, WrongLevels, timed
+from benchmarks import earlier, rig
+from benchmarks.figures import Figure, WrongLevels, at_most
 from tickdex.files.catalog import Catalog
-from tickdex.history.days import Calculation
-from tickdex.history.from_data import history
-from tickdex.market.data import MarketData
 from tickdex_adapters.simulation.equities import equity_market
 
 MEMORY_LIMIT_MB = 2000
+# In it, each index made its own selections and adjustments.
+UNSHARED = "488b89e"
 
 
 def measure(stocks: int = 1500, years: int = 10) -> Iterator[Figure]:
     catalog = Catalog()
-    indices = catalog.indices(index for index in catalog.known if index.startswith("SOLCT"))
-    first = indices["SOLCTDMP"].start
+    ids = [index for index in catalog.known if index.startswith("SOLCT")]
+    first = catalog.indices(ids)["SOLCTDMP"].start
     last = first.replace(year=first.year + years, day=first.day + 14)
-    tables = equity_market(stocks, first, last, holidays=True)
-
-    rebalances: Counter[str] = Counter()
-    with timed() as watch:
-        for index, close in history(Calculation(indices, MarketData(tables), catalog.conventions), last):
-            rebalances[index] += sum(event.get("cause", "").startswith("rebalance") for event in close.events)
-    if len(rebalances) != 18 or set(rebalances.values()) != {2 * years}:
-        raise WrongLevels(f"each of 18 indices should rebalance {2 * years} times, not {dict(rebalances)}")
-    peak_mb = rig.peak_mb(os.getpid())
-    yield Figure(
-        f"All 18 Low Carbon indices, {stocks:,} stocks over {years} years",
-        f"{watch.seconds:.1f} s, in {peak_mb:,.0f} MB, with {len(tables['actions']):,} corporate actions",
-        "under 2 GB",
-        peak_mb < MEMORY_LIMIT_MB,
+    tables = dict(equity_market(stocks, first, last, holidays=True))
+    with TemporaryDirectory(prefix="tickdex-") as folder, earlier.importable(UNSHARED) as path:
+        (inputs := Path(folder, "inputs")).write_bytes(pickle.dumps((ids, last, tables)))
+        script = [sys.executable, str(Path(__file__).with_name("decade_side.py"))]
+        ours, theirs = (
+            [*script, "now", str(inputs)],
+            ["env", f"PYTHONPATH={path}", *script, "earlier", str(inputs)],
+        )
+        runs = [rig.finish(command) for command in (ours, theirs, ours)]
+    before, unshared, after = (json.loads(each.output) for each in runs)
+    if list(after["selections"].values()) != [2 * years] * 18:
+        raise WrongLevels(f"each of 18 indices should select {2 * years} times, not {after['selections']}")
+    if after["levels"] != unshared["levels"]:
+        raise WrongLevels(f"the unrounded levels differ from those of commit {UNSHARED}")
+    seconds, peak_mb = mean([before["seconds"], after["seconds"]]), runs[-1].peak_mb
+    yield at_most(
+        f"All 18 Low Carbon indices, {stocks:,} stocks over {years} years, against commit {UNSHARED}",
+        seconds / unshared["seconds"],
+        1 / 3,
+        f"{seconds:.1f} s against {unshared['seconds']:.1f} s, with {len(tables['actions']):,} corporate actions",
     )
+    yield Figure("Their peak memory", f"{peak_mb:,.0f} MB", "under 2 GB", peak_mb < MEMORY_LIMIT_MB)

@@ -7,6 +7,7 @@ from tests.support.desks import WEEK, Desk, at, desk_folder, march
 from tests.support.workspaces import pair_definition
 from tickdex.closer.closing import Request, close_days
 from tickdex.errors import TickdexError, UnavailableError
+from tickdex.market.ticks import LastTrades
 
 NS = 1_000_000
 
@@ -15,7 +16,7 @@ def waits(report, index="PAIR"):
     return next(each["waits_for"] for each in report["days"] if each["index"] == index and each["waits_for"])
 
 
-def schedule(desk, now_ms, since_ms, traded=dict):
+def schedule(desk, now_ms, since_ms, traded=LastTrades):
     close_days(desk.ledger, Request("scheduler", now_ms, scheduled_since_ms=since_ms), traded)
 
 
@@ -104,7 +105,7 @@ def test_the_last_trade_stands_in_for_a_missing_close_and_is_kept(each_desk):
     each_desk.prices({5: (51, None)})
     each_desk.now_ms = at(5, 23, 30)
 
-    each_desk.close(use_fallbacks=True, traded=lambda: {"BBB": (27.0, at(5, 20) * NS)})
+    each_desk.close(use_fallbacks=True, traded=lambda: LastTrades({"BBB": (27.0, at(5, 20) * NS)}))
 
     assert each_desk.levels()[5] == 510 + 540
     assert each_desk.problems() == []
@@ -112,11 +113,13 @@ def test_the_last_trade_stands_in_for_a_missing_close_and_is_kept(each_desk):
 
 def test_a_trade_kept_by_a_refused_early_close_gives_way_to_the_days_last(tmp_path):
     desk = Desk(desk_folder(tmp_path, extra="close = { tolerance = 0.1 }")).closed(WEEK | {8: (53, None)})
-    refused = desk.close(early=True, use_fallbacks=True, traded=lambda: {"BBB": (40.0, at(8, 11) * NS)})
+    refused = desk.close(
+        early=True, use_fallbacks=True, traded=lambda: LastTrades({"BBB": (40.0, at(8, 11) * NS)})
+    )
     assert "confirmation" in waits(refused)
 
     desk.now_ms = at(8, 23, 30)
-    desk.close(use_fallbacks=True, traded=lambda: {"BBB": (26.0, at(8, 22) * NS)})
+    desk.close(use_fallbacks=True, traded=lambda: LastTrades({"BBB": (26.0, at(8, 22) * NS)}))
 
     assert desk.levels()[8] == 530 + 520
 
@@ -187,7 +190,7 @@ def test_a_broken_index_does_not_stop_the_others(desk):
 def test_an_input_that_arrives_while_a_close_is_being_calculated_is_used(each_desk):
     def traded():
         each_desk.prices({5: (None, 30)})
-        return {}
+        return LastTrades()
 
     each_desk.prices({5: (51, None)})
     each_desk.close(through=march(5), traded=traded)

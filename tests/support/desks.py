@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from tests.support.workspaces import pair_workspace
 from tickdex.closer.closing import Request
 from tickdex.files.data_files import read_bytes, read_data
+from tickdex.market.ticks import LastTrades
 from tickdex.market.times import epoch_ms
 from tickdex.operations import corrections, reports, restating
 from tickdex.operations.verifying import verify
@@ -96,7 +97,7 @@ class Desk:
     def prices(self, days):
         return self.load("prices.csv", prices_csv(days))
 
-    def close(self, *indices, traded=dict, latest=None, **options):
+    def close(self, *indices, traded=LastTrades, latest=None, **options):
         return reports.close(self.ledger, Request("ops", self.now_ms, indices, **options), traded, latest)
 
     def closed(self, days=WEEK):

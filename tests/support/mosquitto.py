@@ -12,6 +12,7 @@ import time
 import mqtt5
 import pytest
 
+from tests.deploy.tools import tool
 from tests.support.commands import free_port
 
 PROGRAM = shutil.which("mosquitto", path=os.environ["PATH"] + ":/usr/sbin:/usr/local/sbin")
@@ -136,5 +137,5 @@ def packets(topic, payloads, qos):
     )
 
 
-def _run(*command, input=None):
-    subprocess.run(command, input=input, check=True, capture_output=True, timeout=30)
+def _run(program, *arguments, input=None):
+    subprocess.run([tool(program), *arguments], input=input, check=True, capture_output=True, timeout=30)

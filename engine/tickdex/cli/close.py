@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -21,9 +21,6 @@ from tickdex.cli.operating import (
 )
 from tickdex.cli.options import JsonOption, day_option
 from tickdex.cli.output import print_json, progress_bar, say
-
-if TYPE_CHECKING:
-    from tickdex.closer.last_trades import Traded
 
 
 def close(
@@ -44,6 +41,7 @@ def close(
     """Calculate and publish the official close of each open day."""
     from tickdex.closer.closing import Request
     from tickdex.errors import TickdexError
+    from tickdex.market.ticks import LastTrades
     from tickdex.operations import reports
     from tickdex.workspace import SETTINGS_FILE, Workspace, operator
 
@@ -55,9 +53,9 @@ def close(
         operator(), workspace.clock.now_ms(), indices or (), date, use_fallbacks, early, confirm, dry_run
     )
 
-    def traded() -> "Traded":
+    def traded() -> LastTrades:
         if not workspace.has_log():
-            return {}
+            return LastTrades()
         from tickdex.calculator.recovery import last_traded
 
         return ask_redis(workspace, lambda client: last_traded(client, workspace.settings.book_names[0]))

@@ -11,11 +11,12 @@ from typing import Any
 import polars as pl
 
 from tickdex.closer.held_trades import with_held_trades
-from tickdex.closer.last_trades import Traded, close_on_last_trades
+from tickdex.closer.last_trades import close_on_last_trades
 from tickdex.closer.messages import close_message
 from tickdex.errors import MissingDataError, TickdexError, UnavailableError
 from tickdex.history.days import Outcome, past_the_data
 from tickdex.ledger.view import HALTED, Ledger, halt_on
+from tickdex.market.ticks import LastTrades
 from tickdex.market.times import DAY_MS, ONE_DAY, iso, local_date
 from tickdex.record import closes, inputs, outbox
 from tickdex.record.database import Unchanged
@@ -73,7 +74,7 @@ class Result:
 def close_days(
     ledger: Ledger,
     request: Request,
-    traded: Callable[[], Traded] = dict,
+    traded: Callable[[], LastTrades] = LastTrades,
     on_result: Callable[[Result], None] = lambda _: None,
 ) -> Ledger:
     """Reports each result once it is committed, and gives the record as it then stands.
@@ -100,7 +101,7 @@ def close_days(
 
 def next_results(ledger: Ledger, request: Request) -> dict[str, Result]:
     """What would come of each index's next day, if its time has come. Nothing is stored."""
-    run = _Run(ledger, request, dict, {})
+    run = _Run(ledger, request, LastTrades, {})
     return {result.index: result for result in run.results(one_each=True)}
 
 
@@ -111,7 +112,7 @@ class _Run:
         self,
         ledger: Ledger,
         request: Request,
-        traded: Callable[[], Traded],
+        traded: Callable[[], LastTrades],
         stopped: dict[str, Result | None],
     ) -> None:
         self.trades: list[pl.DataFrame] = []
@@ -167,7 +168,7 @@ class _Run:
                 return Result(index, on, waits_for=f"the close of {underlying}", excused=excused)
         try:
             forced = request.early and request.use_fallbacks
-            traded = self._traded_for if ended or forced or request.dry_run else lambda _: {}
+            traded = self._traded_for if ended or forced or request.dry_run else lambda _: LastTrades()
             self._calculation, day, outcome, trades = close_on_last_trades(
                 self._calculation, index, on, traded
             )
@@ -201,14 +202,14 @@ class _Run:
     def _beyond_the_prices(self, on: date) -> bool:
         return on > (self._calculation.data.prices.last_date or date.min)
 
-    def _traded_for(self, day: Day) -> Traded:
+    def _traded_for(self, day: Day) -> LastTrades:
         """Without Redis a recent day waits, since its fallback would be another. A backfill need not."""
         try:
             return self._traded()
         except UnavailableError:
             if self._request.now_ms - day.definition.ends_ms(day.date) < _LOG_REACH_MS:
                 raise
-            return {}
+            return LastTrades()
 
     def _objection(self, day: Day, outcome: Outcome, previous: float | None, ended: bool) -> str | None:
         request, definition = self._request, day.definition

@@ -16,12 +16,12 @@ from tickdex.closer.closing import Request, Result, close_days
 from tickdex.closer.dispatch import Dispatcher, Target
 from tickdex.closer.findings import reported
 from tickdex.closer.guards import guards_for
-from tickdex.closer.last_trades import Traded
 from tickdex.closer.planner import Planner
 from tickdex.closer.plans import Plan
 from tickdex.closer.venues import venues_of
 from tickdex.errors import UnavailableError
 from tickdex.ledger.view import Ledger
+from tickdex.market.ticks import LastTrades
 from tickdex.market.times import local_date
 from tickdex.market.venues import Venue
 from tickdex.record import counters
@@ -92,7 +92,7 @@ class Closer:
     async def step(self) -> None:
         loop, now_ms = asyncio.get_running_loop(), self._clock.now_ms()
 
-        def traded() -> Traded:
+        def traded() -> LastTrades:
             asking = asyncio.run_coroutine_threadsafe(last_traded(self._client, DEFAULT_BOOK), loop)
             try:
                 return asking.result(60)
@@ -117,7 +117,7 @@ class Closer:
                 holds += await Book(self._client, book).holds()
         return holds
 
-    def _review(self, now_ms: int, traded: Callable[[], Traded], holds: Sequence[dict[str, Any]]) -> bool:
+    def _review(self, now_ms: int, traded: Callable[[], LastTrades], holds: Sequence[dict[str, Any]]) -> bool:
         """Does nothing unless the record has changed, or one of the indices' moments has come."""
         record = self._ledger.record
         known = counters.read(record) if self._adopted else counters.adopt(record, self._digest)

@@ -10,7 +10,6 @@ import orjson
 
 from tickdex.calculator.fx import live_rates
 from tickdex.calculator.prices import NEVER
-from tickdex.closer.last_trades import Traded
 from tickdex.closer.portfolios import portfolio_of
 from tickdex.errors import MissingDataError
 from tickdex.history.days import Calculation
@@ -19,6 +18,7 @@ from tickdex.ledger.view import HALTED, Ledger, edition_of, halt_on
 from tickdex.market.arrays import Floats
 from tickdex.market.currencies import major
 from tickdex.market.rounding import round_half_up
+from tickdex.market.ticks import LastTrades
 from tickdex.market.times import NS_PER_MS, ONE_DAY, local_date
 from tickdex.operations.explaining import as_closed
 from tickdex.record.closes import to_json
@@ -39,7 +39,7 @@ def holdings(
     index: str,
     on: date | None = None,
     basket: Which | None = None,
-    traded: Traded | None = None,
+    traded: LastTrades | None = None,
     now_ms: int = 0,
 ) -> dict[str, Any]:
     """By default the closing basket of a closed day, and the opening of the next. With no day, the latest.
@@ -85,7 +85,7 @@ def basket_on(
     index: str,
     on: date,
     basket: Which,
-    traded: Traded | None = None,
+    traded: LastTrades | None = None,
     now_ms: int = 0,
 ) -> dict[str, Any]:
     """Its `level`, `cash`, `floor`, `details` and `legs`, from a calculation that has the closes before it."""
@@ -139,7 +139,12 @@ def _portfolio(calculation: Calculation, index: str, on: date, *, closing: bool)
 
 
 def _mark(
-    legs: list[dict[str, Any]], calculation: Calculation, index: str, on: date, traded: Traded, now_ms: int
+    legs: list[dict[str, Any]],
+    calculation: Calculation,
+    index: str,
+    on: date,
+    traded: LastTrades,
+    now_ms: int,
 ) -> None:
     """By the calculator's own rules, so that the contributions add up to the move in the live level."""
     day = calculation.day(index, on)

@@ -6,10 +6,10 @@ from typing import Any
 
 from tickdex.closer.closing import Request, Result, close_days
 from tickdex.closer.findings import reported
-from tickdex.closer.last_trades import Traded
 from tickdex.ledger.recalculation import Progress
 from tickdex.ledger.view import HALTED, Ledger, halt_on
 from tickdex.market.rounding import published
+from tickdex.market.ticks import LastTrades
 from tickdex.market.times import iso, local_date
 from tickdex.record import closes as stored_closes
 from tickdex.record import notices as stored_notices
@@ -21,7 +21,7 @@ from tickdex.stream.entries import Level
 def close(
     ledger: Ledger,
     request: Request,
-    traded: Callable[[], Traded] = dict,
+    traded: Callable[[], LastTrades] = LastTrades,
     latest: Mapping[str, Level] | None = None,
     progress: Progress = lambda _: None,
 ) -> dict[str, Any]:
