@@ -15,7 +15,8 @@ from benchmarks import rig
 from benchmarks.figures import Figure, Skipped, at_least, check_same, medians, rate, timed
 from benchmarks.loads import BEGINS_MS, PROBE, Load, clock_at, payloads, tape, usual_load
 from benchmarks.sums import final_levels
-from tests.support.mosquitto import PROGRAM, Mosquitto, packets
+from tests.support.mosquitto import Mosquitto, packets
+from tests.support.programs import found
 from tickdex.stream.board import Board
 from tickdex.stream.client import Client, connect
 from tickdex_adapters.mqtt.session import RECEIVE_MAXIMUM
@@ -28,7 +29,7 @@ SHAPES = ((1, 150_000), (500, 3000))
 def measure(
     rounds: int = 3, shapes: Sequence[tuple[int, int]] = SHAPES, load: Load | None = None
 ) -> Iterator[Figure]:
-    if not PROGRAM:
+    if not found("mosquitto"):
         raise Skipped("mosquitto is not installed")
     load = (load or usual_load()).probed()
     for size, count in shapes:

@@ -29,7 +29,7 @@ def test_the_calculator_publishes_the_peers_levels_and_one_wrong_price_is_notice
 
 def test_json_reaches_the_right_levels_in_one_process_and_in_two(load):
     assert len(list(whole_path.measure(8000, rounds=1, load=load))) == 3
-    assert len(list(latency.measure(0.05, rounds=1, load=load))) == 2
+    assert len(list(latency.measure(0.05, rounds=1, load=load))) == 4
 
 
 def test_a_history_equals_the_product_of_its_daily_returns():

@@ -12,6 +12,7 @@ import httpx
 from tests.support.commands import eventually, free_port, running
 from tests.support.file_servers import web_service
 from tests.support.mosquitto import Mosquitto
+from tests.support.programs import program
 from tests.support.services import NyFed
 from tests.support.workspaces import offset_to
 from tickdex.files.catalog import Catalog
@@ -29,7 +30,7 @@ def test_the_guide_leads_to_an_index_that_is_live_and_fed(tmp_path):
 
     def shell(script, cwd):
         done = subprocess.run(
-            ["bash", "-ec", script], cwd=cwd, env=os.environ | env, capture_output=True, text=True
+            [program("bash"), "-ec", script], cwd=cwd, env=os.environ | env, capture_output=True, text=True
         )
         assert done.returncode == 0, done.stderr
         return done.stdout
@@ -47,7 +48,7 @@ def test_the_guide_leads_to_an_index_that_is_live_and_fed(tmp_path):
         # 160 * (32.40 / 32 + 3.6% / 360)
         assert shell(take_over, desk).splitlines()[-1].startswith("2025-09-16,162.0160")
 
-        with running("-c", f"exec {run}", cwd=desk, env=env, command=["bash"]):
+        with running("-c", f"exec {run}", cwd=desk, env=env, command=[program("bash")]):
             eventually(
                 lambda: "ticks/#" in broker.log and (desk / "out/SOLCCATR/2025-09-16/level.csv").exists()
             )

@@ -10,6 +10,7 @@ import pytest
 
 from tests.support.commands import eventually, free_port, running, tickdex
 from tests.support.mosquitto import Mosquitto
+from tests.support.programs import program
 from tests.support.workspaces import pair_workspace
 
 
@@ -49,7 +50,7 @@ def live(tmp_path, request):
             eventually(lambda: "ticks/#" in broker.log)
             eventually(lambda: httpx.get(f"{url}/healthz").is_success, ignoring=httpx.TransportError)
             with running(
-                "--silent", "--no-buffer", f"{url}/api/stream", cwd=tmp_path, command=["curl"]
+                "--silent", "--no-buffer", f"{url}/api/stream", cwd=tmp_path, command=[program("curl")]
             ) as curl:
                 session = Live(folder, broker, curl.log, url)
                 session.sees(kind="close" if method else "intraday", level=1000)

@@ -9,8 +9,8 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 
-from tests.deploy.tools import tool
 from tests.support.mosquitto import Mosquitto
+from tests.support.programs import program
 from tests.support.served import served
 
 PAGE = (Path(__file__).parents[2] / "docs" / "subscribing.md").read_text()
@@ -32,7 +32,7 @@ def prints(process, text):
 
 def test_each_example_and_the_live_table_show_the_level(tmp_path):
     for each in ("curl", "mosquitto_sub"):
-        tool(each)
+        program(each)
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(tmp_path))
         (outlet,) = blocks("toml")

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.deploy.tools import DEPLOY, ROOT, passes, tool
+from tests.deploy.tools import DEPLOY, ROOT, passes
 from tests.support.commands import tickdex
+from tests.support.programs import program
 from tickdex.api.outlet import outlets_of
 from tickdex.roles import ROLES
 from tickdex.workspace import Workspace
@@ -38,7 +39,7 @@ def test_systemd_accepts_the_units(tmp_path):
         (tmp_path / unit.name).write_text(
             unit.read_text().replace("/opt/tickdex/bin", str(Path(sys.executable).parent))
         )
-        assert unit.name not in passes(tool("systemd-analyze"), "verify", tmp_path / unit.name).stderr
+        assert unit.name not in passes(program("systemd-analyze"), "verify", tmp_path / unit.name).stderr
 
 
 @pytest.mark.parametrize("steps", ["deploy/Dockerfile", "docs/deployment.md"])

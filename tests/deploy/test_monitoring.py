@@ -6,8 +6,9 @@ import httpx
 import yaml
 from prometheus_client import generate_latest
 
-from tests.deploy.tools import DEPLOY, ROOT, passes, tool
+from tests.deploy.tools import DEPLOY, ROOT, passes
 from tests.support.commands import eventually, free_port, running
+from tests.support.programs import program
 
 RULES = yaml.safe_load((DEPLOY / "prometheus" / "alerts.yml").read_text())["groups"][0]["rules"]
 
@@ -20,8 +21,8 @@ def metrics_of_sources():
 
 def test_each_alert_fires_when_it_should_and_not_before():
     folder = DEPLOY / "prometheus"
-    passes(tool("promtool"), "check", "config", "prometheus.yml", cwd=folder)
-    passes(tool("promtool"), "test", "rules", "alerts_test.yml", cwd=folder)
+    passes(program("promtool"), "check", "config", "prometheus.yml", cwd=folder)
+    passes(program("promtool"), "test", "rules", "alerts_test.yml", cwd=folder)
     tested = re.findall(r"alertname: (\w+)", (folder / "alerts_test.yml").read_text())
     assert set(tested) == {rule["alert"] for rule in RULES}
 
@@ -36,7 +37,7 @@ def test_prometheus_scrapes_the_demo_and_every_query_names_metrics_that_exist(tm
     (tmp_path / "prometheus.yml").write_text(json.dumps(settings))
     flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=series", f"--web.listen-address={address}"]
     with (
-        running(*flags, cwd=tmp_path, command=[tool("prometheus")]),
+        running(*flags, cwd=tmp_path, command=[program("prometheus")]),
         running("demo", "--port", port, cwd=tmp_path) as demo,
         httpx.Client(base_url=f"http://{address}/api/v1", trust_env=False, timeout=30) as prometheus,
     ):
@@ -54,7 +55,7 @@ def test_prometheus_scrapes_the_demo_and_every_query_names_metrics_that_exist(tm
         )
         eventually(lambda: query(ticking), 180, httpx.HTTPError)
         exposed = httpx.get(f"http://127.0.0.1:{port}/metrics", trust_env=False, timeout=30).text
-        passes(tool("promtool"), "check", "metrics", input=exposed)
+        passes(program("promtool"), "check", "metrics", input=exposed)
         assert re.findall(r"(?m)^(?!#|tickdex_).+", exposed) == []
         assert not re.search(r'(?m)^(?!tickdex_index_stale_ratio).*[{,](symbol|index)="', exposed)
 

@@ -92,3 +92,23 @@ def test_a_contract_is_carried_for_a_week_at_most_while_its_product_goes_on_sett
     found = levels(run)
     assert max(found) == "2024-01-16"
     assert found["2024-01-16"] == pytest.approx(110)
+
+
+@pytest.mark.parametrize("is_held", [False, True])
+def test_a_history_forgets_only_the_closes_that_no_later_day_can_read(is_held):
+    stock = 'id = "S"\nstart = 2024-01-08\nmethod = { kind = "divisor", variant = "PR" }'
+    holder = (
+        'start = 2024-01-08\nmethod = { kind = "daily-leverage", underlying = { index = "S" }, factor = 2 }'
+    )
+    run = calculation(
+        *([stock, holder] if is_held else [stock]),
+        prices=[("2024-01-08", "A", 10), ("2024-01-09", "A", 11), ("2024-01-10", "A", 12.1)],
+        instruments=[("A", "USD")],
+        composition=[("2024-01-08", "S", "A", 1)],
+    )
+
+    *_, (index, last) = history(run, forget=True)
+
+    assert last.level == pytest.approx(144 if is_held else 121)
+    assert run.history.latest(index, on("2024-01-10")) is last
+    assert (run.history.latest("S", on("2024-01-09")) is not None) == is_held

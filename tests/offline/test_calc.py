@@ -108,3 +108,11 @@ def test_each_version_rules_its_own_days_of_the_treasury_index(shared):
 def test_a_takeover_under_a_misspelt_id_is_not_passed_over_in_silence(written, caplog):
     levels = calc(*written(STOCKS, takeover="date,index,level\n2024-01-09,x,500\n"))
     assert levels[date(2024, 1, 8)] == 100 and "a row for x, which is not used" in caplog.text
+
+
+def test_python_is_told_of_a_keyword_that_it_can_pass(written):
+    prices = "date,symbol,price\n01/08/2024,A,10\n01/08/2024,B,30\n01/09/2024,A,10\n01/09/2024,B,34\n"
+    with pytest.raises(TickdexError, match="date_order="):
+        calc(*written(STOCKS, prices=prices))
+
+    assert list(calc(*written(STOCKS, prices=prices), date_order="mdy").values()) == [100, 110]

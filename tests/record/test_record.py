@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import date
@@ -9,6 +11,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from tests.support.commands import free_port
+from tests.support.workspaces import pair_workspace
 from tickdex.errors import TickdexError, UnavailableError
 from tickdex.ledger.loading import load
 from tickdex.market.tables import TABLES
@@ -64,6 +67,10 @@ def test_values_come_back_exactly(record):
 
     assert in_force(record, "prices") == sorted(rows, key=str)
     assert in_force(record, "universe") == [company]
+    for place, figure in enumerate(("price", "volume", "open_interest"), 2):
+        with record.reading() as connection:
+            page = inputs.history(connection, "prices", date.min, date.max, 1, columns=[figure])
+        assert set(page.select("date", "symbol", figure).rows()) == {(*row[:2], row[place]) for row in rows}
 
 
 def test_a_changed_value_is_a_new_version_and_a_blank_volume_erases_nothing(record):
@@ -122,3 +129,12 @@ def test_a_server_that_is_down_is_unavailable_and_its_password_unsaid():
         Record(f"postgresql://ops:hunter2@127.0.0.1:{free_port()}/tickdex")
 
     assert "hunter2" not in str(raised.value)
+
+
+def test_a_command_leaves_the_record_in_one_file(tmp_path):
+    folder = pair_workspace(tmp_path / "desk")
+    subprocess.run(
+        [sys.executable, "-m", "tickdex", "load", "data"], cwd=folder, check=True, capture_output=True
+    )
+
+    assert [path.name for path in folder.glob("record.db*")] == ["record.db"]

@@ -2,20 +2,15 @@
 
 import getpass
 import itertools
-import os
-import shutil
 import socket
 import subprocess
 import threading
 import time
 
 import mqtt5
-import pytest
 
-from tests.deploy.tools import tool
 from tests.support.commands import free_port
-
-PROGRAM = shutil.which("mosquitto", path=os.environ["PATH"] + ":/usr/sbin:/usr/local/sbin")
+from tests.support.programs import program
 
 
 class Mosquitto:
@@ -26,8 +21,7 @@ class Mosquitto:
     """
 
     def __init__(self, folder, *, tls=False, login=None, acl=None, unlimited=False):
-        if not PROGRAM:
-            pytest.skip("mosquitto is not installed")
+        self._program = program("mosquitto")
         self.folder = folder / "mosquitto"
         self.folder.mkdir(parents=True, exist_ok=True)
         self.port = free_port()
@@ -81,7 +75,9 @@ class Mosquitto:
 
     def start(self):
         with (self.folder / "log").open("a") as log:
-            self._process = subprocess.Popen([PROGRAM, "-c", self.folder / "mosquitto.conf"], stderr=log)
+            self._process = subprocess.Popen(
+                [self._program, "-c", self.folder / "mosquitto.conf"], stderr=log
+            )
         deadline = time.monotonic() + 30
         while self._process.poll() is None and time.monotonic() < deadline:
             with socket.socket() as probe:
@@ -137,5 +133,5 @@ def packets(topic, payloads, qos):
     )
 
 
-def _run(program, *arguments, input=None):
-    subprocess.run([tool(program), *arguments], input=input, check=True, capture_output=True, timeout=30)
+def _run(name, *arguments, input=None):
+    subprocess.run([program(name), *arguments], input=input, check=True, capture_output=True, timeout=30)

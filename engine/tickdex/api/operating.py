@@ -1,6 +1,5 @@
 """The operator's routes. Each change goes into the record under the name of the token that made it."""
 
-import asyncio
 import email.parser
 import email.policy
 import logging
@@ -15,12 +14,10 @@ from tickdex.api import shapes
 from tickdex.api.access import bearer
 from tickdex.api.answers import answer
 from tickdex.api.context import Context, Operator, Shared
-from tickdex.calculator.recovery import last_traded
-from tickdex.closer import closing
+from tickdex.closer import closing, log_trades
 from tickdex.files.data_files import read_bytes
 from tickdex.files.options import DateOrder, DecimalMark, Kind, ReadOptions
 from tickdex.ledger.view import Ledger
-from tickdex.market.ticks import LastTrades
 from tickdex.market.times import iso
 from tickdex.operations import corrections, reports, restating, status
 from tickdex.operations.live import look
@@ -81,7 +78,7 @@ async def close(
     context: Shared, operator: Operator, order: Annotated[shapes.CloseOrder | None, Body()] = None
 ) -> Response:
     """Calculates and publishes the official close of each open day. Calling it again changes nothing."""
-    order, workspace, loop = order or shapes.CloseOrder(), context.workspace, asyncio.get_running_loop()
+    order, workspace = order or shapes.CloseOrder(), context.workspace
     indices = [context.known(index) for index in (*order.indices, order.index) if index]
     flags = order.use_fallbacks, order.early, order.confirm, order.dry_run
     holds = await _holds(context) if context.overview.redis_up else []
@@ -89,11 +86,7 @@ async def close(
         operator.name, workspace.clock.now_ms(), indices, order.date, *flags, holds=holds
     )
     latest = dict(context.hub.latest)
-
-    def traded() -> LastTrades:
-        asking = last_traded(context.client, workspace.settings.book_names[0])
-        return asyncio.run_coroutine_threadsafe(asking, loop).result(60)
-
+    traded = log_trades.for_a_thread(context.client, workspace.settings.book_names[0])
     report = await context.act(lambda ledger: reports.close(ledger, request, traded, latest))
     return answer(report, 200 if report["ok"] else 409)
 

@@ -1,7 +1,6 @@
 """The routes that only read. Of a confidential index, a caller without a token gets the levels alone."""
 
 import contextlib
-import datetime as dt
 from collections.abc import Sequence
 from typing import Annotated, Any
 
@@ -17,14 +16,13 @@ from tickdex.api.streams import Names, named
 from tickdex.calculator.kernel import Kernel
 from tickdex.errors import UnavailableError
 from tickdex.ledger.view import Ledger
-from tickdex.market.times import iso
+from tickdex.market.times import epoch_us, iso
 from tickdex.operations import explaining, holdings, reports
 from tickdex.operations.holdings import Which
 from tickdex.stream.book import Book
 
 router = APIRouter(prefix="/api", tags=["reading"])
 
-_EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _MAX_SPARKLINES = 100
 _SPARKLINE_POINTS = 60
 _CLOSE_COLUMNS = ("date", "level", "version", "back_tested", "closed_at", "closed_by", "reason", "imported")
@@ -83,7 +81,7 @@ async def closes(
     imported: Annotated[bool, Query(description="With the levels from before a takeover.")] = True,
 ) -> Response:
     """The official closes in force, oldest first."""
-    as_of_us = None if as_of is None else (as_of - _EPOCH) // dt.timedelta(microseconds=1)
+    as_of_us = None if as_of is None else epoch_us(as_of)
     rows = await context.read(
         lambda ledger: reports.closes(ledger, index, first, last, as_of_us, imported=imported)
     )

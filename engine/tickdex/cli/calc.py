@@ -45,7 +45,7 @@ def calc(
     checks = parse(CheckSettings, {} if move is None else {"move": move}, "--move")
     with progress_bar("Calculating") as progress:
         wanted, calculation = prepare(index, data, start, config or (), options, say_readings)
-        found = outcomes(replace(calculation, checks=checks), to, progress)
+        found = outcomes(replace(calculation, checks=checks), to, progress, forget=not report)
     if report:
         from tickdex.offline.backtest import Backtest
         from tickdex.offline.report.lines import benchmark_line

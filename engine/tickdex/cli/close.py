@@ -21,6 +21,7 @@ from tickdex.cli.operating import (
 )
 from tickdex.cli.options import JsonOption, day_option
 from tickdex.cli.output import print_json, progress_bar, say
+from tickdex.market.names import listed
 
 
 def close(
@@ -116,8 +117,7 @@ def _print_backfill(index: str, days: Sequence[Mapping[str, Any]], verb: str) ->
     }
     for what, dates in unusual.items():
         if dates:
-            listed = ", ".join(dates[:5]) + (", ..." if len(dates) > 5 else "")
-            say(f"warning: {index}: {len(dates):,} {what} ({listed}); `tickdex explain` shows each")
+            say(f"warning: {index}: {len(dates):,} {what} ({listed(dates, 5)}); `tickdex explain` shows each")
     firsts: dict[str, str] = {}
     for each in days:
         for alert in each["alerts"]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tickdex.cli.operating import print_affected, show, warn_of_findings
+from tickdex.cli.operating import counts_text, print_affected, show, warn_of_findings
 from tickdex.cli.options import JsonOption, day_option
 from tickdex.cli.output import print_json, say
 from tickdex.errors import TickdexError
@@ -61,8 +61,7 @@ def _tell(name: str, report: Mapping[str, Any], *, quietly: bool) -> None:
         return
     for load in report["loads"]:
         for each in load["tables"]:
-            counts = ", ".join(f"{each[count]:,} {count}" for count in ("new", "changed", "unchanged"))
-            show(f"{name}: {load['item']}: {each['table']}: {counts}")
+            show(f"{name}: {load['item']}: {counts_text(each)}")
         print_affected(load["affected"])
     if not report["loads"] and report["state"] != "failed":
         show(f"{name}: nothing new")

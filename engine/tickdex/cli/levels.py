@@ -1,6 +1,6 @@
 """`tickdex levels`."""
 
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +9,7 @@ import typer
 from tickdex.cli.options import IndexArgument, JsonOption, day_option
 from tickdex.cli.output import print_csv, print_json
 from tickdex.errors import TickdexError
+from tickdex.market.times import epoch_us
 
 
 def levels(
@@ -32,9 +33,9 @@ def levels(
     from tickdex.workspace import Workspace
 
     if first and last and first > last:
-        raise TickdexError(f"--from {first} is after --to {last}")
+        raise TickdexError(f"--from {first} is after --to {last}; swap them")
     workspace = Workspace(Path())
-    revision = workspace.record.revision(None if as_of is None else _epoch_us(as_of))
+    revision = workspace.record.revision(None if as_of is None else _as_of_us(as_of))
     with workspace.record.reading() as connection:
         rows = (closes.with_imported if imported else closes.levels)(
             connection, index, revision.id, first, last
@@ -52,7 +53,7 @@ def levels(
     )
 
 
-def _epoch_us(text: str) -> int:
+def _as_of_us(text: str) -> int:
     """A date means the end of that day, and a whole second its end, as `date` and most logs cut the rest off."""
     try:
         try:
@@ -64,4 +65,4 @@ def _epoch_us(text: str) -> int:
     moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
     if "." not in text and "," not in text:
         moment = moment.replace(microsecond=999_999)
-    return (moment - datetime(1970, 1, 1, tzinfo=UTC)) // timedelta(microseconds=1)
+    return epoch_us(moment)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tickdex.cli.operating import print_affected, show, warn_of_findings
+from tickdex.cli.operating import counts_text, print_affected, show, warn_of_findings
 from tickdex.cli.options import JsonOption
 from tickdex.cli.output import print_json, progress_bar, say
 from tickdex.cli.read_options import reads_files, say_readings
@@ -44,9 +44,7 @@ def load(
         print_json(report)
         return
     for each in report["tables"]:
-        show(
-            f"{each['table']}: {each['new']:,} new, {each['changed']:,} changed, {each['unchanged']:,} unchanged"
-        )
+        show(counts_text(each))
         for change in each["changes"]:
             moves = (f"{name} {value} -> {change['after'][name]}" for name, value in change["before"].items())
             show(f"  {change['key']}: {', '.join(moves) or 'replaced'}")

@@ -67,6 +67,13 @@ def print_differences(differences: Sequence[Mapping[str, Any]]) -> None:
         print_table(("index", "date", "before", "after", "change", "note"), rows)
 
 
+def counts_text(table: Mapping[str, Any]) -> str:
+    """Of one table's share of a load."""
+    return f"{table['table']}: " + ", ".join(
+        f"{table[each]:,} {each}" for each in ("new", "changed", "unchanged")
+    )
+
+
 def print_affected(affected: Sequence[Mapping[str, Any]]) -> None:
     from tickdex.operations.corrections import advice
 

@@ -14,7 +14,7 @@ from tickdex.closer.held_trades import with_held_trades
 from tickdex.closer.last_trades import close_on_last_trades
 from tickdex.closer.messages import close_message
 from tickdex.errors import MissingDataError, TickdexError, UnavailableError
-from tickdex.history.days import Outcome, past_the_data
+from tickdex.history.days import Outcome, cause_of, past_the_data
 from tickdex.ledger.view import HALTED, Ledger, halt_on
 from tickdex.market.ticks import LastTrades
 from tickdex.market.times import DAY_MS, ONE_DAY, iso, local_date
@@ -178,7 +178,7 @@ class _Run:
         except UnavailableError:
             raise
         except TickdexError as error:
-            cause = str(error).removeprefix(f"{index} on {on}: ")
+            cause = cause_of(error, index, on)
             missing, beyond = isinstance(error, MissingDataError), self._beyond_the_prices(on)
             excused = missing and beyond and not request.through and self._done[index] is not None
             need = "data" if missing else "a correction"

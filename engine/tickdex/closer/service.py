@@ -9,9 +9,8 @@ from typing import Any
 
 import orjson
 
-from tickdex.calculator.recovery import last_traded
 from tickdex.clock import Clock
-from tickdex.closer import metrics
+from tickdex.closer import log_trades, metrics
 from tickdex.closer.closing import Request, Result, close_days
 from tickdex.closer.dispatch import Dispatcher, Target
 from tickdex.closer.findings import reported
@@ -90,16 +89,7 @@ class Closer:
             await asyncio.sleep(POLL_S)
 
     async def step(self) -> None:
-        loop, now_ms = asyncio.get_running_loop(), self._clock.now_ms()
-
-        def traded() -> LastTrades:
-            asking = asyncio.run_coroutine_threadsafe(last_traded(self._client, DEFAULT_BOOK), loop)
-            try:
-                return asking.result(60)
-            except TimeoutError:
-                asking.cancel()
-                raise UnavailableError("the last trades could not be read from Redis in time") from None
-
+        now_ms, traded = self._clock.now_ms(), log_trades.for_a_thread(self._client, DEFAULT_BOOK)
         reviewed = await asyncio.to_thread(self._review, now_ms, traded, await self._holds())
         if self._target:
             await self._dispatcher.deliver(self._target)

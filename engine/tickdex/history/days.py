@@ -199,6 +199,11 @@ class Calculation:
             raise MissingDataError(f"{error}{'' if rows else takeover_advice(day)}") from error
 
 
+def cause_of(error: TickdexError, index: str, on: date) -> str:
+    """Why a day failed, without the index and the date that `close` puts first."""
+    return str(error).removeprefix(f"{index} on {on}: ")
+
+
 def _with_notes(outcome: Outcome, notes: Notes) -> Outcome:
     """In place of any that it has, which a methodology may have copied from its previous close."""
     noted = notes.fallbacks or notes.alerts or notes.findings

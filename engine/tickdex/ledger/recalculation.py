@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from tickdex.errors import TickdexError, UnavailableError
-from tickdex.history.days import Calculation, History, Outcome
+from tickdex.history.days import Calculation, History, Outcome, cause_of
 from tickdex.ledger.view import Ledger, edition_of, fallbacks_of
 from tickdex.market.times import ONE_DAY
 from tickdex.record import closes
@@ -98,7 +98,7 @@ def recalculate(
             raise
         except TickdexError as error:
             broken.update(ledger.indices.with_dependants([index]))
-            yield Failure(index, on, str(error).removeprefix(f"{index} on {on}: "))
+            yield Failure(index, on, cause_of(error, index, on))
             continue
         after = ledger.row(index, outcome, large, before.version + 1 if before else 1, edition)
         if before is None or not _same(before, after):

@@ -27,6 +27,10 @@ def epoch_ms(moment: datetime) -> int:
     return (moment - _EPOCH) // timedelta(milliseconds=1)
 
 
+def epoch_us(moment: datetime) -> int:
+    return (moment - _EPOCH) // timedelta(microseconds=1)
+
+
 def moment_of(time_ms: int) -> datetime:
     return _EPOCH + timedelta(milliseconds=int(time_ms))
 

@@ -1,14 +1,16 @@
 """Calculating from files, with no workspace."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
+from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from tickdex.errors import TickdexError
 from tickdex.files.catalog import Catalog, Name
-from tickdex.files.data_files import DataFiles, read_data
+from tickdex.files.data_files import DataFiles, for_python, read_data
 from tickdex.files.options import ReadOptions
 from tickdex.history.days import Calculation, Outcome
 from tickdex.history.from_data import history, rebased
@@ -52,7 +54,7 @@ def prepare(
     return wanted, Calculation(indices, market, catalog.conventions)
 
 
-def report(index: str, outcome: Outcome, before: Outcome | None = None) -> None:
+def log_notes(index: str, outcome: Outcome, before: Outcome | None = None) -> None:
     """Logs what a reader of the levels alone would miss, bar the findings that stood the day `before` too."""
     standing = {str(each) for each in before.findings} if before else set()
     notes = [*map(str, outcome.fallbacks), *outcome.alerts]
@@ -64,24 +66,26 @@ def report(index: str, outcome: Outcome, before: Outcome | None = None) -> None:
 
 
 def outcomes(
-    calculation: Calculation, to: date | None, progress: Callable[[float], None] = lambda _: None
+    calculation: Calculation,
+    to: date | None,
+    progress: Callable[[float], None] = lambda _: None,
+    *,
+    forget: bool = False,
 ) -> dict[str, list[Outcome]]:
-    """Every day of every index, each reported in the log as it is calculated."""
+    """Every day of every index, each with its notes logged as it is calculated.
+
+    With `forget`, only a close's level and findings are kept.
+    """
     first = min(map(calculation.first_day, calculation.indices))
     days = ((to or calculation.data.prices.last_date or first) - first).days or 1
     found: dict[str, list[Outcome]] = {index: [] for index in calculation.indices}
-    for index, outcome in _reported(history(calculation, to)):
+    for index, outcome in history(calculation, to, forget=forget):
+        log_notes(index, outcome, found[index][-1] if found[index] else None)
         progress((outcome.date - first).days / days)
+        if forget and isinstance(outcome, Close):
+            outcome = Close(outcome.date, outcome.level, None, findings=outcome.findings)
         found[index].append(outcome)
     return found
-
-
-def _reported(days: Iterable[tuple[str, Outcome]]) -> Iterator[tuple[str, Outcome]]:
-    last: dict[str, Outcome] = {}
-    for index, outcome in days:
-        report(index, outcome, last.get(index))
-        last[index] = outcome
-        yield index, outcome
 
 
 def levels_of(days: Iterable[Outcome]) -> dict[date, float]:
@@ -91,8 +95,7 @@ def levels_of(days: Iterable[Outcome]) -> dict[date, float]:
 
 def closing_levels(wanted: str, calculation: Calculation, to: date | None) -> dict[date, float]:
     """Unrounded."""
-    days = _reported(history(calculation, to, forget=True))
-    return levels_of(outcome for index, outcome in days if index == wanted)
+    return levels_of(outcomes(calculation, to, forget=True)[wanted])
 
 
 def calc(
@@ -103,12 +106,16 @@ def calc(
     to: date | None = None,
     unrounded: bool = False,
     config: Sequence[str | PathLike[str]] = (),
+    **options: Any,
 ) -> dict[date, float]:
     """The closing levels of a shipped id or a definition file, from the data files in a folder.
 
-    Each fallback, finding and day without a level is logged as a warning.
+    Each fallback, finding and day without a level is logged as a warning. `options` are those of reading files,
+    such as `date_order`.
     """
-    wanted, calculation = prepare(str(index), Path(data), start, [Path(folder) for folder in config])
+    folders = [Path(folder) for folder in config]
+    files = for_python(partial(read_data, [Path(data)], ReadOptions(**options), Catalog.given(folders)))
+    wanted, calculation = prepare(str(index), files, start, folders)
     levels = closing_levels(wanted, calculation, to)
     if unrounded:
         return levels

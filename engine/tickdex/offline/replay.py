@@ -23,7 +23,7 @@ from tickdex.history.from_data import closed
 from tickdex.market.arrays import Ints
 from tickdex.market.ticks import LastTrades, Ticks
 from tickdex.market.times import NS_PER_MS, ONE_DAY, local_date
-from tickdex.offline.calc import report
+from tickdex.offline.calc import log_notes
 from tickdex.rulebooks.close import Close
 from tickdex.rulebooks.day import Day
 from tickdex.settings.workspace import DEFAULT_BOOK, GuardSettings
@@ -132,7 +132,7 @@ class Replay:
                 self._calculation, index, on, self._traded, closed
             )
             outcome = with_held_trades(day, outcome, self._calculator.kernel.holds())
-            report(index, outcome, self._outcomes.get(index))
+            log_notes(index, outcome, self._outcomes.get(index))
             self._done[index], self._outcomes[index] = on, outcome
             if isinstance(outcome, Close):
                 self._calculation.history.add(index, outcome)

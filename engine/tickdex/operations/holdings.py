@@ -18,7 +18,7 @@ from tickdex.ledger.view import HALTED, Ledger, edition_of, halt_on
 from tickdex.market.arrays import Floats
 from tickdex.market.currencies import major
 from tickdex.market.rounding import round_half_up
-from tickdex.market.ticks import LastTrades
+from tickdex.market.ticks import Trade
 from tickdex.market.times import NS_PER_MS, ONE_DAY, local_date
 from tickdex.operations.explaining import as_closed
 from tickdex.record.closes import to_json
@@ -26,6 +26,7 @@ from tickdex.rulebooks.close import Close, NotPublished
 from tickdex.rulebooks.day import EDITION
 from tickdex.rulebooks.equity import upcoming as ahead
 from tickdex.rulebooks.equity.basket import Basket
+from tickdex.rulebooks.equity.compositions import basket_from
 from tickdex.rulebooks.equity.divisor import Divisor
 from tickdex.rulebooks.opening import CASH, Opening
 from tickdex.stream.entries import NO_ROUNDING
@@ -39,7 +40,7 @@ def holdings(
     index: str,
     on: date | None = None,
     basket: Which | None = None,
-    traded: LastTrades | None = None,
+    traded: Mapping[str, Trade] | None = None,
     now_ms: int = 0,
 ) -> dict[str, Any]:
     """By default the closing basket of a closed day, and the opening of the next. With no day, the latest.
@@ -85,7 +86,7 @@ def basket_on(
     index: str,
     on: date,
     basket: Which,
-    traded: LastTrades | None = None,
+    traded: Mapping[str, Trade] | None = None,
     now_ms: int = 0,
 ) -> dict[str, Any]:
     """Its `level`, `cash`, `floor`, `details` and `legs`, from a calculation that has the closes before it."""
@@ -143,7 +144,7 @@ def _mark(
     calculation: Calculation,
     index: str,
     on: date,
-    traded: LastTrades,
+    traded: Mapping[str, Trade],
     now_ms: int,
 ) -> None:
     """By the calculator's own rules, so that the contributions add up to the move in the live level."""
@@ -170,7 +171,7 @@ def _pro_forma(calculation: Calculation, index: str, on: date) -> dict[str, Any]
         if basket := ahead.pro_forma(close):
             return _valued(calculation, index, close, basket, {"from": "its selection"}, method)
         for given in day.data.baskets.between(method.basket_ids(day), on, date.max)[:1]:
-            basket = Basket.of(zip(given.symbols, given.shares, strict=True))
+            basket = basket_from(day, given)
             return _valued(
                 calculation, index, close, basket, {"from": f"the composition of {given.date}"}, method
             )
@@ -188,7 +189,7 @@ def _valued(
     """Shares at the day's closes, scaled so that together they are worth the level."""
     market = method.market(calculation.day(index, close.date), close.date)
     prices, fx = market.prices(basket.symbols, close.date).values, market.fx(basket.symbols)
-    divisor = float((basket.quantities * prices * fx).sum()) / close.level
+    divisor = basket.value(prices, fx) / close.level
     rows = _rows(basket.symbols, basket.quantities / divisor, market.currencies(basket.symbols), prices, fx)
     return _totalled(rows, Opening(details={"divisor": divisor} | details))
 

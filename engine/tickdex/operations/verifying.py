@@ -11,7 +11,7 @@ from typing import Any
 import orjson
 
 from tickdex.errors import TickdexError, UnavailableError
-from tickdex.history.days import History, Outcome
+from tickdex.history.days import History, Outcome, cause_of
 from tickdex.ledger.recalculation import Progress
 from tickdex.ledger.view import Ledger, edition_of, fallbacks_of
 from tickdex.record import closes, outbox
@@ -149,7 +149,7 @@ class _Replay:
         except UnavailableError:
             raise
         except TickdexError as error:
-            cause = str(error).removeprefix(f"{index} on {on}: ")
+            cause = cause_of(error, index, on)
             return outcome, ledger.row(index, outcome, large, version), f"it cannot be recalculated: {cause}"
 
     def _differences(self, row: Row | None, expected: Row, large: Mapping[str, bytes]) -> Iterator[str]:

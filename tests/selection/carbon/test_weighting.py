@@ -112,8 +112,14 @@ def test_companies_without_an_intensity_are_ignored(unreported, intensity):
 
 def test_a_breach_is_shared_out_in_proportion():
     bounds = Bounds(np.array([0, 0, 0, 0.1]), np.array([0.3, 1, 1, 1]), np.zeros(4, np.int64))
-    weights = bounds.share_out(np.log([70, 20, 10, 0.1]), np.ones(1))
-    assert weights.tolist() == pytest.approx([0.3, 0.4, 0.2, 0.1])
+    # Each answer is where the next search begins.
+    for tilted, shared_out in [
+        ([70, 20, 10, 0.1], [0.3, 0.4, 0.2, 0.1]),
+        ([10, 20, 30, 40], [0.1, 0.2, 0.3, 0.4]),
+        ([70, 20, 10, 0.1], [0.3, 0.4, 0.2, 0.1]),
+        ([1, 1, 7, 0.1], [0.1, 0.1, 0.7, 0.1]),
+    ]:
+        assert bounds.share_out(np.log(tilted), np.ones(1)).tolist() == pytest.approx(shared_out)
 
 
 COMPANIES = st.tuples(
