@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.commands import until
 from tests.support.engines import Engine, published
+from tickdex.calculator import retention
 from tickdex.calculator.recovery import last_traded
 from tickdex.closer import dispatch
 from tickdex.stream.log import LOG
@@ -65,7 +66,8 @@ async def test_a_new_book_knows_the_prices_that_the_log_no_longer_has(engine):
     assert_unbroken(await twins(engine))
 
 
-async def test_a_book_that_is_removed_hands_over_its_indices_and_stops_holding_the_log(engine):
+async def test_a_book_that_is_removed_hands_over_its_indices_and_stops_holding_the_log(engine, monkeypatch):
+    monkeypatch.setattr(retention, "SNAPSHOT_EVERY_S", 0.2)
     engine.calculator(keep_minutes=0)
     await engine.stop(*await started_in_east(engine))
     left_at = await engine.log.end()

@@ -97,14 +97,14 @@ async def test_a_whole_run_on_the_embedded_server_goes_on_after_kill_9_and_after
 def test_processes_without_the_api_each_find_a_port_and_tell_the_truth(tmp_path):
     def get(process, path):
         port = eventually(lambda: re.search(r"on 127.0.0.1 port (\d+)", process.log.read_text()))[1]
-        return httpx.get(f"http://127.0.0.1:{port}/{path}", trust_env=False)
+        return http.get(f"http://127.0.0.1:{port}/{path}")
 
     def states():
         return sorted(
             str(get(each, "readyz").json()["checks"].get("calculator main")) for each in (one, other)
         )
 
-    with Server(tmp_path) as server:
+    with Server(tmp_path) as server, httpx.Client(trust_env=False) as http:
         folder = pair_workspace(tmp_path / "w", f'redis = "{server.url}"\nmonitor.port = {free_port()}')
         command = "run", "--role", "calculator"
         with running(*command, cwd=folder) as one, running(*command, cwd=folder) as other:

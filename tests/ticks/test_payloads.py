@@ -166,11 +166,17 @@ def test_long_symbols_that_the_scanner_cannot_tell_apart_are_left_to_the_parser(
     assert decoded.ticks.rows() == [("AAAAAAAA.L", 1, NOW), ("BBBBBBBB.L", 2, NOW)] * 1000
 
 
-@settings(max_examples=400)
-@given(
-    st.text("0019.", min_size=1, max_size=6)
-    | st.from_regex(r"-?[0-9]{1,9}(\.[0-9]{1,9})?(e1)?", fullmatch=True)
+DIGITS = st.text("0123456789", min_size=1, max_size=9)
+NUMBER_PARTS = (
+    st.sampled_from(["", "-"]),
+    DIGITS,
+    st.just("") | DIGITS.map(".".__add__),
+    st.sampled_from(["", "e1"]),
 )
+
+
+@settings(max_examples=400)
+@given(st.text("0019.", min_size=1, max_size=6) | st.tuples(*NUMBER_PARTS).map("".join))
 def test_the_scanner_reads_a_price_to_the_bit_as_a_parser_does_and_takes_none_that_it_refuses(price):
     payload = f'[{{"symbol":"A","price":7.25}},{{"symbol":"B","price":{price}}},{{"symbol":"C","price":3}}]'
     try:
