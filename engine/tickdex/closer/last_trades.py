@@ -1,9 +1,8 @@
 """A day's last trades, as stand-ins for the closes that it lacks."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
-from typing import TypeAlias
 
 import polars as pl
 
@@ -12,18 +11,16 @@ from tickdex.history.days import Calculation, Outcome
 from tickdex.market.data import MarketData
 from tickdex.market.listings import listing_of
 from tickdex.market.tables import TABLES
+from tickdex.market.ticks import LastTrades
 from tickdex.market.times import NS_PER_MS, ONE_DAY
 from tickdex.rulebooks.day import Day
-
-# Each symbol's last price, and its time in nanoseconds. A calculator's also has the trades that were `cancelled`.
-Traded: TypeAlias = Mapping[str, tuple[float, int]]
 
 
 def close_on_last_trades(
     calculation: Calculation,
     index: str,
     on: date,
-    traded: Callable[[Day], Traded],
+    traded: Callable[[Day], LastTrades],
     close: Callable[[Calculation, Day], Outcome] = Calculation.close,
 ) -> tuple[Calculation, Day, Outcome, list[pl.DataFrame]]:
     """Closes a day, and again on last trades if it lacks closes. The calculation that it gives has those."""
@@ -43,14 +40,14 @@ def _lacking(outcome: Outcome) -> list[str]:
     return sorted({symbol for each in fallbacks if each.missing for symbol in each.names})
 
 
-def last_trades(day: Day, symbols: list[str], traded: Traded) -> pl.DataFrame:
+def last_trades(day: Day, symbols: list[str], traded: LastTrades) -> pl.DataFrame:
     """Those of `symbols` that last traded on the day, and whose last trade the data does not hold yet.
 
     One that was kept for an index whose day ended sooner gives way to a later one within this index's day. One
     that was kept and has been cancelled since gives way to the trade before it, or to a row without a price.
     """
     rows: list[tuple[object, ...]] = []
-    cancelled = getattr(traded, "cancelled", {})
+    cancelled = traded.cancelled
     for symbol in (each for each in symbols if each in traded or each in cancelled):
         listing = listing_of(symbol, day.data, day.conventions, day.date)
         start_ms, end_ms = (
