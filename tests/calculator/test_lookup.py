@@ -25,3 +25,9 @@ def test_a_packed_symbol_gets_its_own_number_whatever_shares_its_slot(batches, s
             assert [known.symbols[number] for number in numbers] == batch
             if forgetting:
                 known.forget_all_but(numbers[:1])
+
+
+def test_a_held_symbol_with_a_newline_lends_its_number_to_no_other():
+    known = prices.Prices()
+    known.numbers(["A\nB", "C"])
+    assert [known.symbols[number] for number in known.numbers(Packed(b"A\nB\nC"))] == ["A", "B", "C"]

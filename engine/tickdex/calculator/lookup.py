@@ -1,6 +1,6 @@
-"""Finds the numbers of an entry's packed symbols, with no Python object for any that has been seen before."""
+"""Finds the numbers of an entry's packed symbols, with no Python object for any that has one already."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tickdex.calculator.compiled import Record, Table, compiled, helper, record
 from tickdex.market.arrays import Ints
-from tickdex.market.packed import Packed
+from tickdex.market.packed import Packed, lines_of
 
 # A key is a symbol and its newline, in two words. A symbol that is too long for that is not kept.
 _SLOT = record(head=np.uint64, tail=np.uint64, number=np.int64)
@@ -21,23 +21,34 @@ _ZERO, _ONE = np.uint64(0), np.uint64(1)
 
 
 class Lookup:
-    """A hash table in front of `numbers`. When it is half full it starts again, empty and larger."""
+    """A hash table in front of `known`. `add` numbers the symbols that it lacks, and must tell `expect` of new ones."""
 
-    def __init__(self, numbers: Callable[[Sequence[str]], Ints]) -> None:
-        self._uncached = numbers
-        self._slots, self._filled = np.zeros(_FIRST_SLOTS, _SLOT), 0
+    def __init__(self, known: Mapping[str, int], add: Callable[[Sequence[str]], Ints]) -> None:
+        self._known, self._add = known, add
+        self._slots, self._expected = np.zeros(_FIRST_SLOTS, _SLOT), list(known)
+
+    def expect(self, symbol: str) -> None:
+        """It enters the table at the next look, so a process that looks nothing up needs no compiled code."""
+        self._expected.append(symbol)
 
     def numbers(self, symbols: Packed) -> Ints:
+        if self._expected:
+            self._learn()
         text, numbers = symbols.lines + _PADDING, np.empty(len(symbols), np.int64)
         if _find(self._slots, np.frombuffer(text, np.uint8), numbers, False):
             missed = np.flatnonzero(numbers < 0)
             lines = [text[start : text.index(b"\n", start)] for start in (~numbers[missed]).tolist()]
-            numbers[missed] = self._uncached([line.decode() for line in lines])
-            while 2 * (self._filled + len(lines)) > len(self._slots):
-                self._slots, self._filled = np.zeros(4 * len(self._slots), _SLOT), 0
-            text = b"\n".join(lines) + _PADDING
-            self._filled += _find(self._slots, np.frombuffer(text, np.uint8), numbers[missed], True)
+            numbers[missed] = self._add([line.decode() for line in lines])
         return numbers
+
+    def _learn(self) -> None:
+        """The table is never more than half full."""
+        while 2 * len(self._known) > len(self._slots):
+            self._slots, self._expected = np.zeros(4 * len(self._slots), _SLOT), list(self._known)
+        # No tick can name a symbol with a newline, but an opening might.
+        symbols, self._expected = [symbol for symbol in self._expected if "\n" not in symbol], []
+        numbers = np.fromiter(map(self._known.__getitem__, symbols), np.int64, len(symbols))
+        _find(self._slots, np.frombuffer(lines_of(symbols) + _PADDING, np.uint8), numbers, True)
 
 
 @compiled
@@ -46,7 +57,7 @@ def _find(
 ) -> int:
     """Fills in `numbers`, and says how many are unknown. Each of those gets ~ of where it starts in `text`.
 
-    To `learn` is to keep `numbers` instead, and say how many were new.
+    To `learn` is to keep `numbers` instead.
     """
     count, at, mask = 0, 0, len(slots) - 1
     for line in range(len(numbers)):
@@ -68,7 +79,6 @@ def _find(
             count += not known
         elif fits and not known:
             slot["head"], slot["tail"], slot["number"] = head, tail, numbers[line]
-            count += 1
     return count
 
 

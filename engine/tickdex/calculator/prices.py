@@ -54,7 +54,7 @@ class Prices:
         self.quotes, self.recent = _untraded(1), np.zeros(RECENT_TRADES, RECENT)
         self._numbers = {CASH: 0}
         self._free: list[int] = []
-        self._lookup = Lookup(self.numbers)
+        self._lookup = Lookup(self._numbers, self.numbers)
 
     def __len__(self) -> int:
         return len(self._numbers)
@@ -109,7 +109,7 @@ class Prices:
             if self.symbols[number] != CASH:
                 del self._numbers[self.symbols[number]]
                 self.symbols[number] = CASH
-        self._free, self._lookup = gone.tolist(), Lookup(self.numbers)
+        self._free, self._lookup = gone.tolist(), Lookup(self._numbers, self.numbers)
 
     def forget_earlier_trades(self) -> None:
         """Each symbol keeps the trade at which it stands."""
@@ -165,6 +165,7 @@ class Prices:
                     number = len(self.symbols)
                     self.symbols.append(symbol)
                 self._numbers[symbol] = number
+                self._lookup.expect(symbol)
         if (lacking := len(self.symbols) - len(self.quotes)) > 0:
             more = max(lacking, len(self.quotes) // 2)
             self.quotes = np.concatenate([self.quotes, _untraded(more)], dtype=QUOTE)
