@@ -11,12 +11,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 SWITCH_S = 0.0002
+# Objects made and not yet freed, between two collections of the youngest.
+COLLECT_EVERY = 20_000
 _OLDEST_GENERATION = 2
 
 
 @contextmanager
 def responsive() -> Iterator[None]:
-    modules, usual_s = 0, sys.getswitchinterval()
+    modules, usual_s, usual_thresholds = 0, sys.getswitchinterval(), gc.get_threshold()
 
     def set_imports_aside(phase: str, collection: Mapping[str, int]) -> None:
         """What is set aside is never collected, so this is done only after new imports, which come to an end."""
@@ -26,6 +28,7 @@ def responsive() -> Iterator[None]:
             gc.freeze()
 
     sys.setswitchinterval(SWITCH_S)
+    gc.set_threshold(COLLECT_EVERY)
     gc.freeze()
     gc.callbacks.append(set_imports_aside)
     try:
@@ -33,4 +36,5 @@ def responsive() -> Iterator[None]:
     finally:
         gc.callbacks.remove(set_imports_aside)
         gc.unfreeze()
+        gc.set_threshold(*usual_thresholds)
         sys.setswitchinterval(usual_s)
