@@ -12,6 +12,7 @@ import pytest
 import redis
 
 from tests.support.commands import eventually
+from tests.support.programs import program
 from tickdex.errors import UnavailableError
 from tickdex.stream.book import Book
 from tickdex.stream.client import connect
@@ -43,12 +44,12 @@ def ask(url, *command):
 def processes(url):
     """The server, and its keeper."""
     server = ask(url, "INFO")["process_id"]
-    return server, int(subprocess.check_output(["ps", "-o", "ppid=", "-p", str(server)]))
+    return server, int(subprocess.check_output([program("ps"), "-o", "ppid=", "-p", str(server)]))
 
 
 def have_ended(*pids):
     states = subprocess.run(
-        ["ps", "-o", "stat=", "-p", ",".join(map(str, pids))], capture_output=True, text=True
+        [program("ps"), "-o", "stat=", "-p", ",".join(map(str, pids))], capture_output=True, text=True
     )
     return all(state.startswith("Z") for state in states.stdout.split())
 

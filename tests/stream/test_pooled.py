@@ -1,11 +1,9 @@
 """The connections that a client keeps between commands."""
 
 import asyncio
-import shutil
-
-import pytest
 
 from tests.support.commands import until
+from tests.support.programs import program
 from tests.support.redis_servers import Server
 from tickdex.stream import servers
 from tickdex.stream.client import START, connect
@@ -21,8 +19,7 @@ async def test_an_idle_connection_that_the_server_closed_costs_no_write(client):
 
 
 async def test_a_connection_that_was_busy_during_a_failover_leaves_the_former_primary(tmp_path, monkeypatch):
-    if not shutil.which("redis-sentinel"):
-        pytest.skip("redis-sentinel is not installed")
+    program("redis-sentinel")
     monkeypatch.setattr(servers, "_SENTINEL_POLL_S", 0.01)
     with (
         Server(tmp_path) as former,

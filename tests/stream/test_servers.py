@@ -1,12 +1,12 @@
 """The forms of the `redis` setting."""
 
-import shutil
 import subprocess
 
 import pytest
 
 from tests.support.commands import eventually, free_port
 from tests.support.engines import Engine
+from tests.support.programs import program
 from tests.support.redis_servers import Server
 from tickdex.errors import TickdexError, UnavailableError
 from tickdex.stream.client import RefusedError, check_server, connect
@@ -21,9 +21,8 @@ ADMIN = {"password": "admin"}
 
 @pytest.fixture
 def certificate(tmp_path):
-    for program in ("redis-server", "redis-sentinel", "openssl"):  # The embedded server has no TLS.
-        if not shutil.which(program):
-            pytest.skip(f"{program} is not installed")
+    for name in ("redis-server", "redis-sentinel", "openssl"):  # The embedded server has no TLS.
+        program(name)
     request = (
         "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2 -subj /CN=test"
     )
