@@ -241,15 +241,12 @@ def test_replaced_market_data_is_freed_at_once(desk):
 @pytest.mark.parametrize(("standing", "level"), [({}, 1010), ({"BBB": (26.0, at(5, 19) * NS)}, 1030)])
 def test_a_last_trade_that_is_cancelled_while_the_close_waits_is_not_used(desk, standing, level):
     """AAA closes at 51. BBB falls back on the trade before the cancelled one, or else on its last close of 25."""
-
-    class Later(dict):
-        cancelled = {"BBB": [(28.0, at(5, 20) * NS)]}  # noqa: RUF012
-
+    busted = (28.0, at(5, 20) * NS)
     desk.prices({5: (51, None)})
-    schedule(desk, at(5, 23, 30), at(5), lambda: {"BBB": (28.0, at(5, 20) * NS)})
+    schedule(desk, at(5, 23, 30), at(5), lambda: LastTrades({"BBB": busted}))
     assert desk.ledger.data.last_trades.at("BBB", march(5)).value == 28
 
-    schedule(desk, at(6, 1, 30), at(5), lambda: Later(standing))
+    schedule(desk, at(6, 1, 30), at(5), lambda: LastTrades(standing, {"BBB": [busted]}))
 
     assert desk.levels() == {4: 1000, 5: level}
     assert desk.problems() == []
