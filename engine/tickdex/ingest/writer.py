@@ -2,6 +2,8 @@
 
 import asyncio
 import logging
+import math
+import time
 from collections.abc import Callable, Collection, Iterable
 from typing import TypeAlias
 
@@ -39,6 +41,7 @@ class Writer:
         self._receipts: list[Receipt] = []
         self._in_flight: list[Receipt] = []
         self._away = self._stopping = False
+        self._write_due_s = math.inf
         self._woken = asyncio.Event()
         self._depth = metrics.QUEUE_DEPTH.labels("log")
 
@@ -66,6 +69,20 @@ class Writer:
         self._woken.set()
 
     async def run(self) -> None:
+        watching = asyncio.create_task(self._watch_for_a_slow_write())
+        try:
+            await self._keep_writing()
+        finally:
+            watching.cancel()
+
+    async def _watch_for_a_slow_write(self) -> None:
+        """Cheaper than a timer for each write."""
+        while True:
+            await asyncio.sleep(PATIENCE_S / 4)
+            if time.monotonic() > self._write_due_s:
+                self._set_aside()
+
+    async def _keep_writing(self) -> None:
         failures = 0
         while self._woken.is_set() or not self._stopping:
             await self._woken.wait()
@@ -91,13 +108,13 @@ class Writer:
         ticks, self._batches, self._waiting = Ticks.join(self._batches), [], 0
         self._in_flight += self._receipts
         self._receipts = []
-        impatience = asyncio.get_running_loop().call_later(PATIENCE_S, self._set_aside)
+        self._write_due_s = time.monotonic() + PATIENCE_S
         try:
             while len(ticks):
                 await self._log.write_ticks(ticks if len(ticks) <= MAX_BATCH else ticks[:MAX_BATCH].compact())
                 ticks, self._away = ticks[MAX_BATCH:], False
         finally:
-            impatience.cancel()
+            self._write_due_s = math.inf
             # A write that failed may have landed all the same. A repeated tick does no harm.
             if len(ticks):
                 self._batches.insert(0, ticks)

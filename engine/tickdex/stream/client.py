@@ -150,9 +150,10 @@ async def read_stream(
     client: Client, key: str, after: str, count: int, block_ms: int | None
 ) -> list[tuple[str, Fields]]:
     """The one place that unpacks an XREAD reply, whose shape depends on the protocol."""
-    block = min(block_ms, MAX_BLOCK_MS) if block_ms else None
+    blocking = ("BLOCK", min(block_ms, MAX_BLOCK_MS)) if block_ms else ()
+    command = ("XREAD", *blocking, "COUNT", count, "STREAMS", key, after)
     with reaching():
-        reply: Any = await client.xread({key: after}, count=count, block=block)
+        reply = await client.execute_command(*command, keys=[key])  # type: ignore[no-untyped-call]
     return [(position.decode(), fields) for position, fields in reply[0][1]] if reply else []
 
 
