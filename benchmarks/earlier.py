@@ -3,12 +3,12 @@
 import io
 import os
 import subprocess
-import tarfile
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from zipfile import ZipFile
 
 from benchmarks.figures import Skipped
 
@@ -17,14 +17,14 @@ from benchmarks.figures import Skipped
 def importable(commit: str) -> Iterator[str]:
     """The PYTHONPATH of a process that is to import that commit's source and entry points."""
     try:
-        wanted = ["git", "archive", commit, "pyproject.toml", "engine", "adapters", "config"]
+        wanted = ["git", "archive", "--format=zip", commit, "pyproject.toml", "engine", "adapters", "config"]
         archive = subprocess.run(
             wanted, cwd=Path(__file__).parents[1], capture_output=True, check=True
         ).stdout
     except (OSError, subprocess.CalledProcessError):
         raise Skipped(f"it needs git, and a clone that has commit {commit}") from None
-    with TemporaryDirectory(prefix="tickdex-") as name, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(name, filter="data")
+    with TemporaryDirectory(prefix="tickdex-") as name, ZipFile(io.BytesIO(archive)) as files:
+        files.extractall(name)
         groups = tomllib.loads(Path(name, "pyproject.toml").read_text())["project"]["entry-points"]
         lines = [
             line for group, each in groups.items() for line in (f"[{group}]", *map("=".join, each.items()))

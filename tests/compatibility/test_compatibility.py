@@ -1,11 +1,10 @@
 import json
-import tarfile
 from datetime import UTC, datetime
-from pathlib import Path
 
 import pytest
 
 from tests.compatibility.interface import offered, released
+from tests.compatibility.stored import unpack
 from tests.support.commands import tickdex
 from tests.support.workspaces import offset_to
 
@@ -21,8 +20,7 @@ def test_the_snapshot_is_complete():
 @pytest.mark.parametrize("name", ["format-1", "format-2"])
 def test_a_stored_workspace_opens_verifies_and_goes_on(name, tmp_path):
     """PAIR is 10 * AAA + 20 * BBB. The other indices carry the stored state of each shipped methodology."""
-    with tarfile.open(Path(__file__).with_name(f"{name}.tar.xz")) as archive:
-        archive.extractall(tmp_path, filter="data")
+    unpack(name, tmp_path)
     evening = {"TICKDEX_CLOCK_OFFSET_MS": str(offset_to(datetime(2024, 3, 6, 23, 30, tzinfo=UTC)))}
 
     def command(*arguments):

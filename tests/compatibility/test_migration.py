@@ -3,13 +3,12 @@
 import signal
 import subprocess
 import sys
-import tarfile
-from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
 from alembic import command, config
 
+from tests.compatibility.stored import unpack
 from tickdex.operations.verifying import verify
 from tickdex.record.schema import VERSION
 from tickdex.workspace import Workspace
@@ -44,8 +43,7 @@ def reflected(engine):
 @pytest.fixture
 def released(tmp_path, database):
     """Its engine. On PostgreSQL the first migration makes the tables, and the stored rows are copied in."""
-    with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as archive:
-        archive.extractall(tmp_path, filter="data")
+    unpack("format-1", tmp_path)
     engine = stored = sa.create_engine(f"sqlite:///{tmp_path}/record.db", poolclass=sa.NullPool)
     if database.startswith("postgresql"):
         engine = sa.create_engine(database.replace("postgresql", "postgresql+psycopg"), poolclass=sa.NullPool)

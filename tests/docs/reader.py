@@ -17,6 +17,7 @@ import httpx
 import pytest
 
 from tests.support.commands import eventually, free_port, running
+from tests.support.programs import program
 from tickdex.cli.main import main
 
 ROOT = Path(__file__).parents[2]
@@ -65,7 +66,8 @@ class Reader(ExitStack):
                 Path(file).write_text(self._tickdex(arguments))
             case ["tickdex", *arguments]:
                 return self._tickdex(arguments)
-            case _:
+            case [name, *_]:
+                program(name)
                 return subprocess.run(line, shell=True, check=True, stdout=subprocess.PIPE, text=True).stdout
         return ""
 
