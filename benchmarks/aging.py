@@ -36,11 +36,10 @@ class Desk:
         settings = f'indices = ["{definition}"]\nclock_offset_ms = {offset_ms}\nhttp.port = 0\n'
         (folder / "tickdex.toml").write_text(settings)
         self._closed = len(self.market.days) - 1 - open_days
-        self.calc = self.tickdex("calc", definition, "--data", "data")
-        self.first_load, self.first_close = (
-            self.tickdex("load", "data"),
-            self.tickdex("close", "--date", self.day),
-        )
+        calc = ("calc", definition, "--data", "data")
+        steps = calc, ("load", "data"), calc, ("close", "--date", self.day), calc
+        seconds = [self.tickdex(*step).seconds for step in steps]
+        self.calc_s, self.filling_s = median(seconds[::2]), seconds[1::2]
         rows = (line.split(",") for line in self.tickdex("levels", INDEX).output.decode().splitlines()[1:])
         expected = {
             str(day): round(level, 2) for day, level in chained(self.market).items() if day <= self.day
@@ -111,9 +110,8 @@ def measure(stocks: int = 1500, years: int = 10, rounds: int = 3) -> Iterator[Fi
             )
             worse = max(seconds[1] / seconds[0], peaks[1] / peaks[0])
             yield at_most(f"tickdex {command}, {years} years against one", worse, 1.3, detail)
-        filling = old.first_load.seconds, old.first_close.seconds
-        detail = f"{filling[0]:.1f} s and {filling[1]:.1f} s against {old.calc.seconds:.1f} s"
-        yield at_most("The first load and close, against calc", sum(filling) / old.calc.seconds, 6, detail)
+        detail = f"{old.filling_s[0]:.1f} s and {old.filling_s[1]:.1f} s against {old.calc_s:.1f} s"
+        yield at_most("The first load and close, against calc", sum(old.filling_s) / old.calc_s, 6, detail)
         yield _status_against_levels(f"{years} years of one index", old.folder, INDEX, rounds)
         (shipped := Path(name, "demo")).mkdir()
         demo.build(shipped, "")[0].record.close()

@@ -22,7 +22,7 @@ def load(
     progress: Callable[[int], None] = lambda _: None,
 ) -> list[Stored]:
     """Loading what is already there leaves no trace. A feed cannot bring back a value that was overruled."""
-    with record.changing("load", actor, reason) as change:
+    with record.changing("load", actor, reason, bulk=True) as change:
         if actor.startswith((overruled.FEED, overruled.SOURCE)):
             tables = {
                 name: _without_overruled(change, name, frame, actor)

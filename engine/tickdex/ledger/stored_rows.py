@@ -28,7 +28,9 @@ class StoredRows(Rows):
         self._dates = memoised(self._dates_of, 2**16)
 
     def between(self, first: date = date.min, last: date = date.max, **equal: str) -> pl.DataFrame:
-        return self.fetch(first, last, equal) if self.table.date_column or equal else self._whole
+        if not self.table.date_column:
+            return self.fetch(first, last, equal) if equal else self._whole
+        return self.fetch(first, last, equal) if self.extent else self._none
 
     def dates(self, name: str | None = None) -> Sequence[date]:
         return self._dates(name)
@@ -46,6 +48,15 @@ class StoredRows(Rows):
         with self.record.reading() as connection:
             rows = inputs.history(connection, self.table.name, first, last, self.through, equal, columns)
         return inputs.in_force(self.table.name, rows)
+
+    @cached_property
+    def extent(self) -> tuple[date, date] | None:
+        with self.record.reading() as connection:
+            return lookups.extent(connection, self.table.name)
+
+    @cached_property
+    def _none(self) -> pl.DataFrame:
+        return self.table.frame()
 
     @cached_property
     def _whole(self) -> pl.DataFrame:
@@ -86,24 +97,19 @@ class _StoredSeries(DatedValues):
             )
 
     def latest(self, names: tuple[str, ...], on: date) -> Quotes:
-        if not self._extent or on < self._extent[0]:
+        if not self._rows.extent or on < self._rows.extent[0]:
             return Quotes(np.full(len(names), np.nan), np.full(len(names), NO_DAY))
-        return self._quotes(names, min(on, self._extent[1]))
+        return self._quotes(names, min(on, self._rows.extent[1]))
 
     def between(self, name: str, first: date, last: date) -> list[Dated]:
-        if not self._extent:
+        if not self._rows.extent:
             return []
-        first, last = max(first, self._extent[0]), min(last, self._extent[1])
+        first, last = max(first, self._rows.extent[0]), min(last, self._rows.extent[1])
         for page in self._pages:
             if page.first <= first and last <= page.last:
                 return page.series.between(name, first, last)
         years = range(first.year, last.year + 1)
         return [each for year in years for each in self._year(name, year) if first <= each.date <= last]
-
-    @cached_property
-    def _extent(self) -> tuple[date, date] | None:
-        with self._rows.record.reading() as connection:
-            return lookups.extent(connection, self._table)
 
     def _quotes_of(self, names: tuple[str, ...], on: date) -> Quotes:
         page = self._page(on)

@@ -50,16 +50,18 @@ def _indexed_afterwards(connection: sa.Connection, table: sa.Table, count: int) 
 
 
 def _insert_values(connection: sa.Connection, name: str, rows: pl.DataFrame) -> None:
-    """Hundreds of rows to a statement. A column that is the same in all of them is sent once."""
+    """Hundreds of rows to a statement. A column that is the same in all of them is sent once.
+
+    A failure undoes the whole transaction, so OR FAIL spares SQLite a journal for undoing each statement.
+    """
     constant = [each.name for each in rows if each.eq_missing(each[:1]).all()] if len(rows) > 1 else []
     varying = [column for column in rows.columns if column not in constant] or [constant.pop()]
     shared, width = [_cells(rows[column][:1])[0] for column in constant], len(varying)
     cells: list[Any] = [None] * (width * len(rows))
     for place, column in enumerate(varying):
         cells[place::width] = _cells(rows[column])
-    insert = (
-        f"INSERT INTO {name} ({_quoted(connection, [*constant, *varying])}) SELECT {'?, ' * len(constant)}*"
-    )
+    columns = _quoted(connection, [*constant, *varying])
+    insert = f"INSERT OR FAIL INTO {name} ({columns}) SELECT {'?, ' * len(constant)}*"
     step = (_PARAMETERS - len(constant)) // width * width
     parts = [(*shared, *cells[start : start + step]) for start in range(0, len(cells), step)]
     for alike in filter(None, (parts[:-1], parts[-1:])):

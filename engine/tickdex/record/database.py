@@ -20,13 +20,13 @@ from tickdex.text import printable
 
 _WRITER_LOCK = 0x7469636B
 _LOCK_TIMEOUT_S = 120
-# The size of a page counts only for a new file, and must be set first. Larger pages make a bulk load quicker.
+# The size of a page counts only for a new file, and must be set first. Larger pages make a bulk load quicker,
+# and so do threads that help to sort an index.
 _PRAGMAS = (
     "page_size = 16384",
     "journal_mode = WAL",
     "synchronous = FULL",
-    "foreign_keys = ON",
-    "temp_store = MEMORY",
+    "threads = 2",
 )
 
 
@@ -97,20 +97,24 @@ class Record:
             yield connection
 
     @contextmanager
-    def locked(self) -> Iterator[sa.Connection]:
-        """A transaction that no other writer runs beside."""
+    def locked(self, *, bulk: bool = False) -> Iterator[sa.Connection]:
+        """A transaction that no other writer runs beside.
+
+        `bulk` promises that every row names the transaction's own change, which SQLite then need not check.
+        """
         with self.reading() as connection, connection.begin():
             if connection.dialect.name == "sqlite":
+                connection.exec_driver_sql(f"PRAGMA foreign_keys = {'OFF' if bulk else 'ON'}")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             else:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITER_LOCK)))
             yield connection
 
     @contextmanager
-    def changing(self, kind: str, actor: str, reason: str = "") -> Iterator[Change]:
+    def changing(self, kind: str, actor: str, reason: str = "", *, bulk: bool = False) -> Iterator[Change]:
         """All or nothing. Raise `Unchanged` inside to leave no trace."""
         try:
-            with self.locked() as connection:
+            with self.locked(bulk=bulk) as connection:
                 yield begin_change(connection, kind, actor, reason)
         except Unchanged:
             pass
@@ -213,13 +217,15 @@ def _engine(text: str, folder: Path) -> sa.Engine:
     raise TickdexError("database: use sqlite:///record.db or postgresql://HOST/NAME")
 
 
-class _Doubles(list[float]):
+class _Doubles:
     """An aggregate that gives its numbers as bytes. SQLite's text of one may not read back as the same number."""
 
-    step = list.append
+    def __init__(self) -> None:
+        self._numbers: list[float | None] = []
+        self.step = self._numbers.append
 
     def finalize(self) -> bytes:
-        return array("d", [math.nan if each is None else each for each in self]).tobytes()
+        return array("d", [math.nan if each is None else each for each in self._numbers]).tobytes()
 
 
 def _configure_sqlite(connection: Any, _: object) -> None:

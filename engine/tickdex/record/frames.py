@@ -56,7 +56,11 @@ def read_by_day(
 def _joined(arrays: Sequence[Any], kind: type) -> pl.Series:
     if kind is float:
         return pl.Series(np.frombuffer(b"".join(arrays)), nan_to_null=True)
-    return pl.Series(arrays).str.json_decode(pl.List(kind)).explode()
+    # Most days have the same names as the day before.
+    rows = {array: row for row, array in enumerate(dict.fromkeys(arrays))}
+    return (
+        pl.Series(list(rows)).str.json_decode(pl.List(kind)).gather([rows[each] for each in arrays]).explode()
+    )
 
 
 def _by_row(connection: sa.Connection, columns: Columns, where: Sequence[Any]) -> pl.DataFrame:
