@@ -94,7 +94,7 @@ COMMANDS: dict[str, Callable[[Desk], rig.Finished]] = {
 }
 
 
-def measure(stocks: int = 1500, years: int = 10, rounds: int = 3) -> Iterator[Figure]:
+def measure(stocks: int = 1500, years: int = 10, rounds: int = 7) -> Iterator[Figure]:
     with TemporaryDirectory(prefix="tickdex-") as name:
         young, old = (Desk(Path(name, str(age)), stocks, age, rounds) for age in (1, years))
         runs: dict[str, list[tuple[rig.Finished, rig.Finished]]] = {}

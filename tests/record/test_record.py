@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import date
@@ -11,7 +9,6 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from tests.support.commands import free_port
-from tests.support.workspaces import pair_workspace
 from tickdex.errors import TickdexError, UnavailableError
 from tickdex.ledger.loading import load
 from tickdex.market.tables import TABLES
@@ -129,12 +126,3 @@ def test_a_server_that_is_down_is_unavailable_and_its_password_unsaid():
         Record(f"postgresql://ops:hunter2@127.0.0.1:{free_port()}/tickdex")
 
     assert "hunter2" not in str(raised.value)
-
-
-def test_a_command_leaves_the_record_in_one_file(tmp_path):
-    folder = pair_workspace(tmp_path / "desk")
-    subprocess.run(
-        [sys.executable, "-m", "tickdex", "load", "data"], cwd=folder, check=True, capture_output=True
-    )
-
-    assert [path.name for path in folder.glob("record.db*")] == ["record.db"]

@@ -1,6 +1,5 @@
 """The `tickdex` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
-import atexit
 import gc
 import logging
 import os
@@ -51,7 +50,6 @@ def _options(
 def main() -> None:
     # Imports and histories make objects that stay. At the default of 700, a fifth of a command goes on checking them.
     gc.set_threshold(200_000)
-    atexit.register(gc.freeze)  # and as much again on taking them apart at the end
     logging.basicConfig(level=logging.WARNING, handlers=[Stderr()])
     try:
         code = app(args=sys.argv[1:] or ["--help"], prog_name="tickdex", standalone_mode=False)

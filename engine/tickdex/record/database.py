@@ -3,7 +3,6 @@
 import json
 import math
 import time
-import weakref
 from array import array
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -65,8 +64,6 @@ class Record:
     def __init__(self, url: str, folder: Path = Path()) -> None:
         """A relative SQLite path is taken from `folder`. An older format is migrated."""
         self.engine = _engine(url, folder)
-        # At the latest as Python exits, so that SQLite folds its log into the one file.
-        weakref.finalize(self, self.engine.dispose)
         if self._version() != VERSION:
             self._migrate()
 

@@ -6,6 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import orjson
 import polars as pl
 import sqlalchemy as sa
 
@@ -57,10 +58,8 @@ def _joined(arrays: Sequence[Any], kind: type) -> pl.Series:
     if kind is float:
         return pl.Series(np.frombuffer(b"".join(arrays)), nan_to_null=True)
     # Most days have the same names as the day before.
-    rows = {array: row for row, array in enumerate(dict.fromkeys(arrays))}
-    return (
-        pl.Series(list(rows)).str.json_decode(pl.List(kind)).gather([rows[each] for each in arrays]).explode()
-    )
+    columns = {each: pl.Series(orjson.loads(each), dtype=kind) for each in dict.fromkeys(arrays)}
+    return pl.concat([columns[each] for each in arrays], rechunk=True)
 
 
 def _by_row(connection: sa.Connection, columns: Columns, where: Sequence[Any]) -> pl.DataFrame:
