@@ -57,8 +57,9 @@ def read_by_day(
 def _joined(arrays: Sequence[Any], kind: type) -> pl.Series:
     if kind is float:
         return pl.Series(np.frombuffer(b"".join(arrays)), nan_to_null=True)
+    dtype = pl.DataType.from_python(kind)
     # Most days have the same names as the day before.
-    columns = {each: pl.Series(orjson.loads(each), dtype=kind) for each in dict.fromkeys(arrays)}
+    columns = {each: pl.Series(orjson.loads(each), dtype=dtype) for each in dict.fromkeys(arrays)}
     return pl.concat([columns[each] for each in arrays], rechunk=True)
 
 
