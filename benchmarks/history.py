@@ -76,7 +76,7 @@ def measure(stocks: int = 1500, years: int = 10, rounds: int = 3) -> Iterator[Fi
         30,
         f"{seconds['ours']:.2f} s; {detail}",
     )
-    yield cost_of_checks(market, 3 * rounds)
+    yield cost_of_checks(market, 9 * rounds)
     with TemporaryDirectory(prefix="tickdex-") as folder:
         command = partial(from_files, write_files(market, Path(folder)))
         whole = medians({"calc": partial(checked, "tickdex calc", command, market)}, rounds)

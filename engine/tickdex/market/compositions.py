@@ -38,6 +38,7 @@ class _Members:
 
     @staticmethod
     def _sorted(rows: pl.DataFrame) -> pl.DataFrame:
+        rows = rows.select("index", "symbol", "shares")
         return rows if rows["symbol"].is_sorted() else rows.sort("symbol")
 
 
