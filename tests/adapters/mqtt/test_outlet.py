@@ -69,4 +69,8 @@ async def test_levels_are_retained_and_no_close_is_lost_while_either_side_is_awa
             broker.stop()
             (broker.folder / "mosquitto.db").unlink()
             broker.start()
+            # If the broker stopped before it acknowledged the last batch, all of that comes again.
+            async with client(broker) as listener:
+                await listener.subscribe("indices/#", qos=1)
+                await heard_through(listener, 6)
             assert await retained(broker) == sent[-1]
