@@ -34,6 +34,11 @@ def shared():
     return SHARED_DATA
 
 
+def pytest_collection_modifyitems(items):
+    """A test that asks for more time goes first, so that the other workers do not wait for it at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("timeout") is None)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """In CI a skip is a failure."""
