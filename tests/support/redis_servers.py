@@ -9,7 +9,7 @@ import signal
 import socket
 import subprocess
 import threading
-from itertools import pairwise
+from itertools import pairwise, permutations
 
 import redis
 from redis.backoff import NoBackoff
@@ -164,9 +164,10 @@ class Cluster(_Group):
         for number, (first, end) in enumerate(pairwise([0, 5461, 10923, 16384])):
             self._ask(self.servers[number], "SET-CONFIG-EPOCH", number + 1)
             self._ask(self.servers[number], "ADDSLOTSRANGE", first, end - 1)
-        for server in self.servers:
-            for other, bus in zip(self.servers, buses, strict=True):
-                self._ask(server, "MEET", "127.0.0.1", other.port, bus)
+        # A node that meets itself can take its own greeting for news, and stop being a replica.
+        for (server, _), (other, bus) in permutations(zip(self.servers, buses, strict=True), 2):
+            self._ask(server, "MEET", "127.0.0.1", other.port, bus)
+        eventually(lambda: not any("handshake" in self._ask(each, "NODES") for each in self.servers))
         for primary, replica in zip(self.servers, self.servers[3:], strict=False):
             name = self._ask(primary, "MYID")
             eventually(lambda r=replica, n=name: self._ask(r, "REPLICATE", n), ignoring=redis.ResponseError)
