@@ -8,14 +8,17 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint c
 # The tests start hundreds of processes, and without bytecode each compiles the whole source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint chaos bench lock clean
+.PHONY: demo test lint kernel chaos bench lock clean
 
 demo: $(VENV)/product
 	$(BIN)/tickdex demo $(ARGS)
 
-test: lint
-	$(BIN)/python -c "import tickdex.calculator.kernel, tickdex.calculator.compiled as loops; loops.load()"
+test: lint kernel
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal --quiet $(ARGS)
+
+# Compiled here once, and not by each worker.
+kernel: $(VENV)/dev
+	$(BIN)/python -c "import tickdex.calculator.kernel, tickdex.calculator.compiled as loops; loops.load()"
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .

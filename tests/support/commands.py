@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import itertools
 import os
 import random
 import signal
@@ -15,6 +16,11 @@ from pathlib import Path
 from tests.support.forked import run_forked
 
 TICKDEX = [sys.executable, "-m", "tickdex"]
+
+# Each worker has a share of its own, below the range of outgoing connections.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_SHARE = range(15000 + _WORKER, 32000, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1")))
+_PORTS = itertools.cycle(random.SystemRandom().sample(_SHARE, len(_SHARE)))
 
 
 def tickdex(*arguments, cwd=None, env=None, check=True):
@@ -56,10 +62,10 @@ def running(*arguments, cwd, env=None, command=TICKDEX):
 
 
 def free_port():
-    """Below the range of outgoing connections, so that a server which restarts finds it free again."""
+    """A new one each time, since an earlier one's server may not have bound it yet, or may be restarting."""
     while True:
         with socket.socket() as probe, suppress(OSError):
-            probe.bind(("127.0.0.1", port := random.SystemRandom().randrange(15000, 32000)))
+            probe.bind(("127.0.0.1", port := next(_PORTS)))
             return port
 
 
