@@ -1,3 +1,4 @@
+import gc
 import os
 from collections import Counter
 from pathlib import Path
@@ -22,6 +23,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# As the command does. At Python's default, the collector takes a tenth of the suite's time.
+gc.set_threshold(200_000)
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
