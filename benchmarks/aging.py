@@ -27,7 +27,7 @@ from tickdex_adapters.simulation import demo
 class Desk:
     """A workspace with a few days left to close, on the morning after the last of them."""
 
-    def __init__(self, folder: Path, stocks: int, years: int, open_days: int) -> None:
+    def __init__(self, folder: Path, stocks: int, years: int, open_days: int, fillings: int) -> None:
         self.folder, self.market, self._corrections = folder, market_of(stocks, years), 0
         folder.mkdir()
         definition = write_files(self.market, folder / "data")
@@ -36,10 +36,12 @@ class Desk:
         settings = f'indices = ["{definition}"]\nclock_offset_ms = {offset_ms}\nhttp.port = 0\n'
         (folder / "tickdex.toml").write_text(settings)
         self._closed = len(self.market.days) - 1 - open_days
-        calc = ("calc", definition, "--data", "data")
-        steps = calc, ("load", "data"), calc, ("close", "--date", self.day), calc
-        seconds = [self.tickdex(*step).seconds for step in steps]
-        self.calc_s, self.filling_s = median(seconds[::2]), seconds[1::2]
+        steps = {
+            "load": self._load_afresh,
+            "calc": lambda: self.tickdex("calc", definition, "--data", "data").seconds,
+            "close": lambda: self.tickdex("close", "--date", self.day).seconds,
+        }
+        self.filling_s = medians(steps, fillings)
         rows = (line.split(",") for line in self.tickdex("levels", INDEX).output.decode().splitlines()[1:])
         expected = {
             str(day): round(level, 2) for day, level in chained(self.market).items() if day <= self.day
@@ -52,6 +54,11 @@ class Desk:
 
     def tickdex(self, *arguments: object) -> rig.Finished:
         return rig.finish([*rig.TICKDEX, *map(str, arguments)], self.folder)
+
+    def _load_afresh(self) -> float:
+        for each in self.folder.glob("record.db*"):
+            each.unlink()
+        return self.tickdex("load", "data").seconds
 
     def close_a_day(self) -> rig.Finished:
         self._closed += 1
@@ -94,9 +101,10 @@ COMMANDS: dict[str, Callable[[Desk], rig.Finished]] = {
 }
 
 
-def measure(stocks: int = 1500, years: int = 10, rounds: int = 7) -> Iterator[Figure]:
+def measure(stocks: int = 1500, years: int = 10, rounds: int = 7, fillings: int = 5) -> Iterator[Figure]:
     with TemporaryDirectory(prefix="tickdex-") as name:
-        young, old = (Desk(Path(name, str(age)), stocks, age, rounds) for age in (1, years))
+        young = Desk(Path(name, "young"), stocks, 1, rounds, 1)
+        old = Desk(Path(name, "old"), stocks, years, rounds, fillings)
         runs: dict[str, list[tuple[rig.Finished, rig.Finished]]] = {}
         for command, run in [*COMMANDS.items()] * rounds + [("run, until a status", Desk.run)] * rounds:
             runs.setdefault(command, []).append((run(young), run(old)))
@@ -110,8 +118,9 @@ def measure(stocks: int = 1500, years: int = 10, rounds: int = 7) -> Iterator[Fi
             )
             worse = max(seconds[1] / seconds[0], peaks[1] / peaks[0])
             yield at_most(f"tickdex {command}, {years} years against one", worse, 1.3, detail)
-        detail = f"{old.filling_s[0]:.1f} s and {old.filling_s[1]:.1f} s against {old.calc_s:.1f} s"
-        yield at_most("The first load and close, against calc", sum(old.filling_s) / old.calc_s, 6, detail)
+        load, close, calc = (old.filling_s[step] for step in ("load", "close", "calc"))
+        detail = f"{load:.1f} s and {close:.1f} s against {calc:.1f} s"
+        yield at_most("The first load and close, against calc", (load + close) / calc, 6, detail)
         yield _status_against_levels(f"{years} years of one index", old.folder, INDEX, rounds)
         (shipped := Path(name, "demo")).mkdir()
         demo.build(shipped, "")[0].record.close()
