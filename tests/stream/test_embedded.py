@@ -19,8 +19,11 @@ from tickdex.stream.client import connect
 from tickdex.stream.embedded import embedded_server, is_running
 
 USER = """
-import pathlib, sys
+import pathlib, signal, sys
 from tickdex.stream.embedded import embedded_server
+# Under nohup, or as a script's background job, the suite hands these down ignored.
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+signal.signal(signal.SIGINT, signal.default_int_handler)
 with embedded_server(pathlib.Path(sys.argv[1])) as url:
     print(url, flush=True)
     sys.stdin.read()
