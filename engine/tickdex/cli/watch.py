@@ -23,6 +23,8 @@ def watch(
 
     workspace = Workspace(Path())
     chosen = [workspace.indices.known(index) for index in dict.fromkeys(indices or ())]
+    # A script's background job starts with SIGINT ignored, which would swallow SIGTERM too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # So that the cursor is shown again, and an embedded Redis is let go of.
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     with workspace.redis() as url:
