@@ -3,13 +3,14 @@
 import json
 import pickle
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
 
 from benchmarks import earlier, rig
-from benchmarks.figures import Figure, WrongLevels, at_most
+from benchmarks.figures import Figure, WrongLevels, at_most, medians
 from tickdex.files.catalog import Catalog
 from tickdex_adapters.simulation.equities import equity_market
 
@@ -24,25 +25,35 @@ def measure(stocks: int = 1500, years: int = 10, rounds: int = 3) -> Iterator[Fi
     first = catalog.indices(ids)["SOLCTDMP"].start
     last = first.replace(year=first.year + years, day=first.day + 14)
     tables = dict(equity_market(stocks, first, last, holidays=True))
+    digests, peaks_mb = set(), defaultdict(list)
+
+    def run(side: str, command: list[str]) -> float:
+        finished = rig.finish(command)
+        result = json.loads(finished.output)
+        if list((selections := result["selections"]).values()) != [2 * years] * 18:
+            raise WrongLevels(f"each of 18 indices should select {2 * years} times, not {selections}")
+        digests.add(result["levels"])
+        peaks_mb[side].append(finished.peak_mb)
+        return result["seconds"]
+
     with TemporaryDirectory(prefix="tickdex-") as folder, earlier.importable(UNSHARED) as path:
         (inputs := Path(folder, "inputs")).write_bytes(pickle.dumps((ids, last, tables)))
         script = [sys.executable, str(Path(__file__).with_name("decade_side.py"))]
-        ours, theirs = (
-            [*script, "now", str(inputs)],
-            ["env", f"PYTHONPATH={path}", *script, "earlier", str(inputs)],
-        )
-        runs = [rig.finish(command) for command in (ours, theirs) * rounds]
-    results = [json.loads(each.output) for each in runs]
-    if list((selections := results[0]["selections"]).values()) != [2 * years] * 18:
-        raise WrongLevels(f"each of 18 indices should select {2 * years} times, not {selections}")
-    if len({each["levels"] for each in results}) > 1:
+        sides = {
+            "ours": partial(run, "ours", [*script, "now", str(inputs)]),
+            "unshared": partial(
+                run, "unshared", ["env", f"PYTHONPATH={path}", *script, "earlier", str(inputs)]
+            ),
+        }
+        seconds = medians(sides, rounds)
+    if len(digests) > 1:
         raise WrongLevels(f"the unrounded levels differ from those of commit {UNSHARED}")
-    seconds, unshared = (median(each["seconds"] for each in results[side::2]) for side in (0, 1))
-    peak_mb = max(each.peak_mb for each in runs[::2])
     yield at_most(
         f"All 18 Low Carbon indices, {stocks:,} stocks over {years} years, against commit {UNSHARED}",
-        seconds / unshared,
+        seconds["ours"] / seconds["unshared"],
         1 / 3,
-        f"{seconds:.1f} s against {unshared:.1f} s, with {len(tables['actions']):,} corporate actions",
+        f"{seconds['ours']:.1f} s against {seconds['unshared']:.1f} s, "
+        f"with {len(tables['actions']):,} corporate actions",
     )
+    peak_mb = max(peaks_mb["ours"])
     yield Figure("Their peak memory", f"{peak_mb:,.0f} MB", "under 2 GB", peak_mb < MEMORY_LIMIT_MB)
