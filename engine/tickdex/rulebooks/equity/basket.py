@@ -59,6 +59,13 @@ class Basket:
         """sum(shares * price * fx)"""
         return float(np.add.reduce(self.quantities * prices * fx))
 
+    def amended(self, prices: Floats, by_symbol: Mapping[str, float]) -> Floats:
+        """A copy of its members' `prices`, with those that `by_symbol` gives in their place."""
+        prices = prices.copy()
+        for symbol in by_symbol.keys() & self.rows.keys():
+            prices[self.rows[symbol]] = by_symbol[symbol]
+        return prices
+
     def lacks(self, symbols: tuple[str, ...]) -> tuple[str, ...]:
         return _lacking(self.symbols, symbols) if symbols else ()
 

@@ -4,8 +4,8 @@ from datetime import date
 
 from tickdex.market.compositions import Composition
 from tickdex.rulebooks.day import Day
-from tickdex.rulebooks.equity.adjustment import Replacement
 from tickdex.rulebooks.equity.basket import Basket, follow
+from tickdex.rulebooks.equity.effects import Replacement
 from tickdex.rulebooks.equity.stock_market import StockMarket
 
 

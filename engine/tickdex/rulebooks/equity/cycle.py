@@ -13,10 +13,11 @@ from tickdex.market.data import MarketData, Takeover
 from tickdex.rulebooks.basics import Basics
 from tickdex.rulebooks.close import Close
 from tickdex.rulebooks.day import Day
-from tickdex.rulebooks.equity.adjustment import Adjusted, Events, Replacement
+from tickdex.rulebooks.equity.adjustment import Adjusted, Events
 from tickdex.rulebooks.equity.basket import Basket, follow, members_after
 from tickdex.rulebooks.equity.compositions import last_given
 from tickdex.rulebooks.equity.divisor import Divisor, DivisorState
+from tickdex.rulebooks.equity.effects import Replacement
 from tickdex.rulebooks.equity.rebalance import in_turn, overridden, rebalance_of, review_event
 from tickdex.rulebooks.equity.stock_market import StockMarket
 from tickdex.rulebooks.need import Need, Needs, Unknown

@@ -10,16 +10,10 @@ from tickdex.errors import MissingDataError, TickdexError
 from tickdex.market.data import Takeover
 from tickdex.rulebooks.close import Close
 from tickdex.rulebooks.day import Day
-from tickdex.rulebooks.equity.adjustment import (
-    Adjusted,
-    Events,
-    Replacement,
-    Variant,
-    adjust,
-    rounded_divisor,
-)
+from tickdex.rulebooks.equity.adjustment import Adjusted, Events, Variant, adjust, rounded_divisor
 from tickdex.rulebooks.equity.basket import Basket, members_after
 from tickdex.rulebooks.equity.compositions import basket_from, given_baskets, last_given
+from tickdex.rulebooks.equity.effects import Replacement
 from tickdex.rulebooks.equity.joiners import report_joiners
 from tickdex.rulebooks.equity.needs import holding_needs, valuing_needs
 from tickdex.rulebooks.equity.renames import renames_between

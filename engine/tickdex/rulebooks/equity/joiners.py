@@ -8,8 +8,8 @@ from tickdex.errors import MissingDataError
 from tickdex.market.listings import listing_of
 from tickdex.market.names import listed
 from tickdex.market.times import ONE_DAY, day_number, day_of
-from tickdex.rulebooks.equity.adjustment import Replacement
 from tickdex.rulebooks.equity.basket import Basket, members_after
+from tickdex.rulebooks.equity.effects import Replacement
 from tickdex.rulebooks.equity.renames import begins_afresh
 from tickdex.rulebooks.equity.stock_market import FRESH, StockMarket
 

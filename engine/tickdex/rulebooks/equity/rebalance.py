@@ -4,8 +4,8 @@ from datetime import date
 from typing import Any
 
 from tickdex.rulebooks.day import Day
-from tickdex.rulebooks.equity.adjustment import Replacement
 from tickdex.rulebooks.equity.basket import Basket, follow
+from tickdex.rulebooks.equity.effects import Replacement
 from tickdex.rulebooks.equity.stock_market import StockMarket
 from tickdex.selection.schedule import Review
 
