@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import cached_property
+from sys import intern
 
 import polars as pl
 
@@ -19,10 +20,11 @@ class ActionBook:
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
         self._block = memoised(self._block_of, 16)
-        self._by_symbol = memoised(self._by_symbol_of, 16)
+        self._block_by_symbol = memoised(self._block_by_symbol_of, 16)
         self._span = memoised(self._span_of, 4)
         self.between = memoised(self._between, 8)
         self.symbols_acting = memoised(self._symbols_acting, 8)
+        self.by_symbol = memoised(self._by_symbol_between, 8)
         self.of = memoised(self._of, 256)
         self.of_type = memoised(self._of_type, 16)
 
@@ -38,6 +40,9 @@ class ActionBook:
         renamed_to = [each.other or "" for each in actions if each.type == "rename"]
         return renamed_to + [each.symbol for each in actions if with_dividends or each.type != "dividend"]
 
+    def _by_symbol_between(self, after: date, through: date) -> Mapping[str, Sequence[Action]]:
+        return by_symbol(self.between(after, through))
+
     def _of(self, symbol: str, after: date, through: date) -> Sequence[Action]:
         blocks: Sequence[int] = range(block_of(after), block_of(through) + 1)
         if len(blocks) > 2:
@@ -45,7 +50,7 @@ class ActionBook:
         return [
             each
             for block in blocks
-            for each in within(self._by_symbol(block).get(symbol, ()), after, through)
+            for each in within(self._block_by_symbol(block).get(symbol, ()), after, through)
         ]
 
     @cached_property
@@ -60,7 +65,7 @@ class ActionBook:
     def _block_of(self, block: int) -> Sequence[Action]:
         return self._span_of(*days_of(block))
 
-    def _by_symbol_of(self, block: int) -> Mapping[str, Sequence[Action]]:
+    def _block_by_symbol_of(self, block: int) -> Mapping[str, Sequence[Action]]:
         return by_symbol(self._block(block))
 
     def _span_of(self, first: date, last: date) -> Sequence[Action]:
@@ -69,5 +74,10 @@ class ActionBook:
     def _ordered(self, frame: pl.DataFrame) -> Sequence[Action]:
         if frame.is_empty():
             return ()
-        columns = list(self._rows.table.columns)
-        return in_order(Action(*row) for row in frame.select(columns).sort(columns).iter_rows())
+        names = list(self._rows.table.columns)
+        frame = frame.sort(names)
+        columns = {name: frame[name].to_list() for name in names}
+        # As the very strings that baskets hold, they are found without being compared.
+        for name in ("symbol", "type"):
+            columns[name] = [each and intern(each) for each in columns[name]]
+        return in_order(map(Action, *columns.values()))

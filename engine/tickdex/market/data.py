@@ -181,6 +181,10 @@ class MarketData:
         """Those that bear on its price: its own, a rename to it and, last on its day, a spin-off that creates it."""
         return self._actions.of(symbol, after, through)
 
+    def actions_by_symbol(self, after: date, through: date) -> Mapping[str, Sequence[Action]]:
+        """`actions_of` each symbol that has any, so only for a few days."""
+        return self._actions.by_symbol(after, through)
+
     def actions_of_type(self, type: str) -> Sequence[Action]:
         """Of all dates, so only for a rare type."""
         return self._actions.of_type(type)

@@ -11,7 +11,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from tickdex.market.actions import LISTINGS, Action
+from tickdex.market.action_order import within
+from tickdex.market.actions import Action
 from tickdex.market.arrays import Bools, Floats, Ints
 from tickdex.market.conventions import Conventions
 from tickdex.market.data import MarketData
@@ -91,48 +92,62 @@ class StockMarket:
     def known_prices(self, symbols: tuple[str, ...], on: date, through: date) -> Prices:
         quotes = self.day.latest(symbols, on, decimals=self.price_decimals, last_trade=True)
         values, days, adjusted = quotes.values, quotes.days, np.zeros(len(symbols), np.bool_)
-        if not (changes := self._changes(symbols, quotes, through)):
+        predated, requoted = self._predated(symbols, quotes, through), self._requoted(symbols, quotes)
+        if not (predated or requoted):
             return Prices(values, days, adjusted)
         values, days = values.copy(), days.copy()
         applied: list[Action] = []
-        for row, changed in sorted(changes.items()):
-            symbol, price = symbols[row], values.item(row)
-            closed = date.min if math.isnan(price) else day_of(days.item(row))
-            actions = self.day.data.actions_of(symbol, closed, through)
-            values[row] = self._carried(symbol, price, closed, actions, on, applied)
-            days[row], adjusted[row] = changed, True
+        for row in sorted(predated.keys() | requoted):
+            actions = predated.get(row, ())
+            values[row] = self._carried(symbols[row], values.item(row), days.item(row), actions, on, applied)
+            changed = day_number(actions[-1].ex_date) if actions else NO_DAY
+            days[row], adjusted[row] = max(changed, requoted.get(row, NO_DAY)), True
         self.note(applied)
         return Prices(values, days, adjusted)
 
-    def _changes(self, symbols: tuple[str, ...], quotes: Quotes, through: date) -> dict[int, int]:
-        """By row, the day of the last action or change of unit that a close predates."""
-        oldest, last, data = quotes.span[0], day_number(through), self.day.data
-        dated: list[tuple[str, int]] = []
+    def _predated(
+        self, symbols: tuple[str, ...], quotes: Quotes, through: date
+    ) -> dict[int, Sequence[Action]]:
+        """By row, the actions that a close predates."""
+        days, oldest, last, data = quotes.days, quotes.span[0], day_number(through), self.day.data
+        found: dict[int, Sequence[Action]] = {}
         if oldest < (recent := last - FRESH.days):
-            stale = tuple([symbols[row] for row in (quotes.days < recent).nonzero()[0].tolist()])
-            dated += zip(stale, data.ex_dates.latest(stale, through).days.tolist(), strict=True)
-            oldest = int(quotes.days.min(initial=last, where=quotes.days >= recent))
-        if oldest < last:
-            dated += self.shared(_ex_dates, oldest, through)
+            stale = (days < recent).nonzero()[0]
+            ex_dates = data.ex_dates.latest(tuple([symbols[row] for row in stale.tolist()]), through).days
+            for row in stale[ex_dates > days[stale]].tolist():
+                found[row] = data.actions_of(symbols[row], _date_of(days.item(row)), through)
+            oldest = int(days.min(initial=last, where=days >= recent))
+        # A few days' actions are quicker to go through than a basket's members are to look up.
+        if oldest < last and (acting := data.actions_by_symbol(day_of(oldest), through)):
+            rows = rows_of(symbols)
+            for symbol in acting.keys() & rows.keys():
+                actions, closed = acting[symbol], days.item(row := rows[symbol])
+                if closed > oldest:
+                    actions = within(actions, day_of(closed), through)
+                if actions and closed >= oldest:
+                    found[row] = actions
+        return found
+
+    def _requoted(self, symbols: tuple[str, ...], quotes: Quotes) -> dict[int, int]:
+        """By row, the day of the last change of unit that a close predates."""
+        found = {}
         for symbol, days in self.unit_changes.items():
-            dated += [(symbol, day_number(each)) for each in days if each <= self.day.date]
-        changes: dict[int, int] = {}
-        rows = rows_of(symbols) if dated else {}
-        for symbol, changed in dated:
-            if (row := rows.get(symbol)) is not None and changed > changes.get(row, quotes.days.item(row)):
-                changes[row] = changed
-        return changes
+            if (row := rows_of(symbols).get(symbol)) is not None:
+                changed = max((day_number(each) for each in days if each <= self.day.date), default=NO_DAY)
+                if changed > quotes.days.item(row):
+                    found[row] = changed
+        return found
 
     def _carried(
         self,
         symbol: str,
         price: float,
-        closed: date,
+        closed: int,
         actions: Sequence[Action],
         on: date,
         applied: list[Action],
     ) -> float:
-        """A close, through the actions since. Adds those that counted to `applied`."""
+        """The close of day number `closed`, through the actions since. Adds those that counted to `applied`."""
         for place in range(len(actions) - 1, -1, -1):
             listing = actions[place]
             if listing.symbol != symbol and begins_afresh(self.day.data, listing):
@@ -140,7 +155,8 @@ class StockMarket:
                 price, actions = self._listed_at(listing, on, applied), actions[place + 1 :]
                 break
         else:
-            price = price if math.isnan(price) else price * self.unit_rate(symbol, closed, symbol, closed)
+            if symbol in self.unit_changes and not math.isnan(price):
+                price *= self.unit_rate(symbol, day_of(closed), symbol, day_of(closed))
         for action in actions:
             shares, paid = self.effect(action, price)
             price = (price - paid) / shares
@@ -153,9 +169,8 @@ class StockMarket:
             return self.spun_off_at(listing)
         old, on = listing.symbol, min(on, listing.ex_date - ONE_DAY)
         quotes = self.day.latest((old,), on, decimals=self.price_decimals, last_trade=True)
-        price = quotes.values.item()
-        closed = date.min if math.isnan(price) else day_of(quotes.days.item())
-        actions = self.day.data.actions_of(old, closed, listing.ex_date)
+        price, closed = quotes.values.item(), quotes.days.item()
+        actions = self.day.data.actions_of(old, _date_of(closed), listing.ex_date)
         price = self._carried(old, price, closed, actions[: actions.index(listing)], on, applied)
         return price * self.renamed_rate(listing)
 
@@ -242,14 +257,8 @@ def _instruments_read(symbols: tuple[str, ...]) -> Read:
     return Read("instruments", symbols, np.broadcast_to(np.int64(0), len(symbols)))
 
 
-def _ex_dates(market: StockMarket, after: int, through: date) -> list[tuple[str, int]]:
-    """A few days' actions are quicker to go through than a basket's members are to look up."""
-    actions = market.day.data.actions_between(day_of(after), through)
-    listed = [(each.other or "", each) for each in actions if each.type in LISTINGS]
-    return [
-        (symbol, day_number(each.ex_date))
-        for symbol, each in listed + [(each.symbol, each) for each in actions]
-    ]
+def _date_of(closed: int) -> date:
+    return date.min if closed == NO_DAY else day_of(closed)
 
 
 def _unit_changes(data: MarketData) -> Mapping[str, Sequence[date]]:
