@@ -36,3 +36,23 @@ def test_lookups_equal_a_plain_search_of_the_rows(names, step):
                 assert (value, number) == (known[-1].value, day_number(known[-1].date))
             else:
                 assert series.at(name, day) is None and math.isnan(value) and number == NO_DAY
+
+
+@pytest.mark.parametrize("names", [5, 700])
+def test_a_long_history_in_several_chunks_keeps_every_row_and_the_names_that_come_late(names):
+    rows = pl.int_range(600_000, eager=True)
+    frame = pl.DataFrame(
+        {
+            "date": (rows // names + day_number(FIRST)).cast(pl.Date),
+            "name": "S" + (rows % names).cast(pl.String),
+            "value": rows.cast(pl.Float64),
+        }
+    )
+    late = pl.DataFrame({"date": [FIRST, FIRST], "name": ["LATE", "LATER"], "value": [-1.0, -2.0]})
+    series = Series(pl.concat([frame[:400_000], late[0], frame[400_000:], late[1]]), "name", "value")
+    assert [each.value for each in series.between("S3", date.min, date.max)] == list(range(3, 600_000, names))
+    assert series.latest(("LATE", "LATER", "S1"), FIRST + timedelta(days=800)).values.tolist() == [
+        -1,
+        -2,
+        800 * names + 1,
+    ]

@@ -2,15 +2,16 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import cached_property, lru_cache, partial
 from itertools import repeat
 from sys import intern
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from tickdex.market.arrays import Floats, Ints
 from tickdex.market.memo import memoised
@@ -23,6 +24,9 @@ NO_DAY = -(10**6)
 _LINE_BITS = 32
 
 _SAMPLE_STEP = 61
+
+# Rows are indexed this many at a time, since fresh memory for a whole history's workings costs more than the work.
+_PART = 2**18
 
 # A grid repays its building only for many names. Its cells take four bytes each.
 _FEW_NAMES = 32
@@ -129,13 +133,12 @@ class Series(DatedValues):
         self._names = sorted(names)
         # Name 0 and row 0 are the answer to every lookup that finds nothing.
         self._numbers = {intern(name): number for number, name in enumerate(names, 1)}
-        days = frame["date"].to_physical().to_numpy()
-        self._days = np.concatenate([[NO_DAY], days], dtype=np.int32)
-        self._values = np.concatenate([[np.nan], frame[value].to_numpy()])
-        distinct, lines = _lines(days)
-        self._dates: list[date] = distinct.astype("datetime64[D]").tolist()
-        cells = len(distinct) * len(names)
-        gridded = len(names) >= _FEW_NAMES and cells <= max(_SMALL_GRID, 8 * len(days))
+        self._days = _after(NO_DAY, frame["date"].to_physical(), np.int32)
+        self._values = _after(np.nan, frame[value], np.float64)
+        lines = _Lines(self._days[1:])
+        self._dates: list[date] = lines.days.astype("datetime64[D]").tolist()
+        cells = len(lines.days) * len(names)
+        gridded = len(names) >= _FEW_NAMES and cells <= max(_SMALL_GRID, 8 * len(frame))
         self._rows = (_Grid if gridded else _SortedKeys)(numbers, lines)
         self._line = lru_cache(8)(partial(bisect_right, self._dates))
         self._numbered = memoised(self._numbers_of, 256)
@@ -177,40 +180,58 @@ class Series(DatedValues):
         return self._days[rows].astype("datetime64[D]").tolist(), self._values[rows].tolist()
 
 
-def _numbered(column: pl.Series) -> tuple[list[str], Ints]:
+def _after(first: float, column: pl.Series, dtype: type[np.number]) -> NDArray[Any]:
+    """Chunk by chunk, so that a long column is copied only once."""
+    return np.concatenate([[first], *(each.to_numpy() for each in column.get_chunks())], dtype=dtype)
+
+
+def _numbered(column: pl.Series) -> tuple[list[str], NDArray[np.int32]]:
     """The distinct names, and each row's among them, counted from 1.
 
     Hashing is most of the cost of a long history, and a sample finds nearly all names without a pass of its own.
     """
     names = column.gather_every(_SAMPLE_STEP).unique().to_list()
-    found = column.cast(pl.Enum(names), strict=False).to_physical()
-    numbers = np.add(found.fill_null(0).to_numpy(), 1, dtype=np.int64)
-    if found.has_nulls():
-        missed = column.filter(found.is_null())
-        rare = missed.unique().to_list()
-        numbers[found.is_null().to_numpy()] += missed.cast(pl.Enum(rare)).to_physical().to_numpy() + np.int64(
-            len(names)
-        )
-        names += rare
+    known, numbers = pl.Enum(names), np.empty(len(column), np.int32)
+    for part in _parts(len(column)):
+        of_part = column[part]
+        found = of_part.cast(known, strict=False)
+        if found.has_nulls():
+            names += of_part.filter(found.is_null()).unique().to_list()
+            found = of_part.cast(known := pl.Enum(names))
+        np.add(found.to_physical().to_numpy(), 1, out=numbers[part], dtype=np.int32)
     return names, numbers
 
 
-def _lines(days: Ints) -> tuple[Ints, Ints]:
-    """The distinct days in order, and each row's line: its day's place among them, counted from 1."""
-    first, last = (days.min(), days.max()) if len(days) else (0, 0)
-    offsets, present = np.subtract(days, first, dtype=np.int64), np.zeros(last - first + 1, np.bool_)
-    present[offsets] = True
-    return np.flatnonzero(present) + first, present.cumsum().take(offsets)
+def _parts(rows: int) -> Iterator[slice]:
+    return (slice(start, min(start + _PART, rows)) for start in range(0, rows, _PART))
+
+
+class _Lines:
+    """The distinct `days` of some rows, in order. A row's line is its day's place among them, counted from 1."""
+
+    def __init__(self, days: NDArray[np.int32]) -> None:
+        self._of_rows = days
+        self._first, last = (int(days.min()), int(days.max())) if len(days) else (0, 0)
+        present = np.zeros(last - self._first + 1, np.bool_)
+        for part in _parts(len(days)):
+            present[self._offsets(part)] = True
+        self.days, self._lines = np.flatnonzero(present) + self._first, present.cumsum()
+
+    def of(self, rows: slice) -> Ints:
+        return self._lines.take(self._offsets(rows))
+
+    def _offsets(self, rows: slice) -> Ints:
+        return self._of_rows[rows].astype(np.int64) - self._first
 
 
 class _Grid:
     """The latest row for every line and name. For stocks, which have a row on most days, it beats a search."""
 
-    def __init__(self, numbers: Ints, lines: Ints) -> None:
-        self._grid = np.zeros((lines.max() + 1, numbers.max() + 1), np.int32)
-        self._grid.ravel()[lines * self._grid.shape[1] + numbers] = np.arange(
-            1, len(lines) + 1, dtype=np.int32
-        )
+    def __init__(self, numbers: NDArray[np.int32], lines: _Lines) -> None:
+        self._grid = np.zeros((len(lines.days) + 1, numbers.max() + 1), np.int32)
+        for part in _parts(len(numbers)):
+            cells = lines.of(part) * self._grid.shape[1] + numbers[part]
+            self._grid.ravel()[cells] = np.arange(part.start + 1, part.stop + 1, dtype=np.int32)
         for line in np.flatnonzero(~self._grid[:, 1:].all(axis=1))[1:]:
             np.copyto(self._grid[line], self._grid[line - 1], where=self._grid[line] == 0)
 
@@ -225,8 +246,8 @@ class _Grid:
 class _SortedKeys:
     """For a few names, or for many short-lived ones such as decades of futures contracts."""
 
-    def __init__(self, numbers: Ints, lines: Ints) -> None:
-        keys = np.concatenate([[0], (numbers << _LINE_BITS) + lines])
+    def __init__(self, numbers: NDArray[np.int32], lines: _Lines) -> None:
+        keys = np.concatenate([[0], (numbers.astype(np.int64) << _LINE_BITS) + lines.of(slice(None))])
         self._order = np.argsort(keys, kind="stable")
         self._keys = keys[self._order]
 
