@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date, timedelta
+from functools import lru_cache
 
 from tickdex.market.calendars import Calendar
 from tickdex.market.places import Place, places
@@ -14,6 +15,7 @@ _SATURDAY = 5
 _EARLY_BARS = "bars stamped in UTC can land on the wrong day; date them by the exchange's own day"
 
 
+@lru_cache(64)
 def _is_ordinary(calendar: Calendar, on: date) -> bool:
     return calendar.first <= on < calendar.last - _NOTICE and on in calendar
 

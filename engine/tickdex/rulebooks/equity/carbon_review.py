@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date
+from itertools import chain
 from typing import Any
 
 from tickdex.errors import MissingDataError
@@ -65,13 +66,20 @@ def selected(market: StockMarket, weights: Weighed) -> Selected:
     scale = _to_millions(weights.universe) if market.day.edition > 1 else 1.0
     fixed, events = {}, []
     for region, (each, solution) in weights.solved.items():
-        worth = Basket.of(zip(each.symbols, (each.weights * (each.cap * scale)).tolist(), strict=True))
-        fixed[region] = fix_shares(market, worth, on)
+        fixed[region] = fix_shares(market, market.day.shared((_worth, each, scale), _worth, each, scale), on)
         events.append({"kind": "selection", "region": region, "date": on.isoformat(), **asdict(solution)})
     baskets = {region: follow(market, basket, on, today) for region, basket in fixed.items()}
     # Joined before it is carried, since a company can be bought by one from another region.
-    union = Basket.of(held for each in fixed.values() for held in each)
+    union = market.shared(_union, *fixed.values())
     return Selected(baskets, follow(market, union, on, today), weights.record, tuple(events))
+
+
+def _worth(weights: Weights, scale: float) -> Basket:
+    return Basket.of(zip(weights.symbols, (weights.weights * (weights.cap * scale)).tolist(), strict=True))
+
+
+def _union(_: StockMarket, *baskets: Basket) -> Basket:
+    return baskets[0] if len(baskets) == 1 else Basket.of(chain(*baskets))
 
 
 def _to_millions(universe: Universe) -> float:

@@ -17,7 +17,7 @@ from tickdex.selection.carbon.universe import RegionalUniverse, Universe
 _POWER_TOLERANCE = 1e-11
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Weights:
     """`cap` is the free-float value of the universe that they were drawn from."""
 
