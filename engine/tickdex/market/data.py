@@ -27,7 +27,7 @@ from tickdex.market.timeline import Timeline
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Instrument:
     symbol: str
     currency: str

@@ -42,7 +42,7 @@ class Read(NamedTuple):
     days: Ints
 
 
-@dataclass
+@dataclass(slots=True)
 class Notes:
     """What the engine learns by watching a rulebook work. Nothing here feeds back into a level."""
 

@@ -5,8 +5,9 @@ divisor at the open = divisor * sum(new shares * adjusted close * fx) / sum(old 
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from tickdex.errors import MissingDataError, TickdexError
 from tickdex.market.actions import REMOVALS, Action
@@ -21,7 +22,8 @@ Events = tuple[Mapping[str, Any], ...]
 _TAXED = frozenset({"dividend", "special_dividend", "stock_distribution"})
 
 
-class Adjusted(NamedTuple):
+@dataclass(slots=True)
+class Adjusted:
     basket: Basket
     divisor: float
     events: Events = ()

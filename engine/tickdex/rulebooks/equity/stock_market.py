@@ -81,7 +81,7 @@ class StockMarket:
 
     def shared(self, work: Callable[..., T], *arguments: Hashable) -> T:
         """`work(self, *arguments)`, done once for all of those."""
-        return self.day.shared((work, arguments, self.view), work, self, *arguments)
+        return self.day.shared((work, arguments, self.view), lambda: work(self, *arguments))
 
     def prices(self, symbols: tuple[str, ...], on: date, through: date | None = None) -> Prices:
         """From the closes up to `on` and the actions up to `through`. No price at all is an error."""
