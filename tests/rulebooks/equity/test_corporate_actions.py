@@ -1,12 +1,17 @@
 """Each case starts from ten A at 100 and twenty B at 50, with a divisor of 20."""
 
+from dataclasses import replace
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.equities import FRI, MON, action, closes, holdings, last_close, two_stocks
-from tests.support.markets import on
+from tests.support.equities import FRI, MON, action, closes, divisor_index, holdings, last_close, two_stocks
+from tests.support.markets import define, on
 from tickdex.errors import TickdexError
+from tickdex.rulebooks.equity import adjustment
+from tickdex.rulebooks.equity.effects import effects_on
+from tickdex.rulebooks.indices import Indices
 
 
 def a(kind, *terms, **named):
@@ -124,6 +129,39 @@ def test_shares_and_divisors_after_an_action(actions, shares, divisors):
         fx = closes(FRI, GBPUSD=1.25) + closes(MON, GBPUSD=2)
         state = last_close(two_stocks(variant, actions, closes(MON, B=50), fx=fx)).state
         assert (holdings(state.basket), state.divisor) == (pytest.approx(shares), pytest.approx(divisor))
+
+
+def family(actions, **rows):
+    """The three variants on one copy of the data, each with its variant for an id, and closed on Friday."""
+    variants = (f'id = "{each}"\n' + divisor_index(each, 'basket_of = "X"') for each in ("NTR", "PR", "GTR"))
+    run = two_stocks("PR", actions, closes(MON, B=50), fx=closes(FRI, GBPUSD=1.25), **rows)
+    run = replace(run, indices=Indices(map(define, variants)))
+    for index in run.indices:
+        run.history.add(index, run.close(run.day(index, on(FRI))))
+    return run
+
+
+@pytest.mark.parametrize(("actions", "shares", "divisors"), CASES.values(), ids=CASES)
+def test_variants_go_through_the_actions_once_and_keep_their_own_divisors(
+    actions, shares, divisors, monkeypatch
+):
+    walks = []
+    monkeypatch.setattr(adjustment, "effects_on", lambda *given: walks.append(given) or effects_on(*given))
+    run = family(actions)
+    for index, divisor in zip(("PR", "NTR", "GTR"), divisors, strict=True):
+        state = run.close(run.day(index, on(MON))).state
+        assert (holdings(state.basket), state.divisor) == (pytest.approx(shares), pytest.approx(divisor))
+    assert len(walks) <= 1  # An action of no member needs none.
+
+
+def test_a_missing_tax_rate_stops_only_the_net_variant():
+    run = family([a("special_dividend", 10)], withholding=[("GB", 0)])
+    with pytest.raises(TickdexError, match="needs a withholding rate for US"):
+        run.close(run.day("NTR", on(MON)))
+    for index in ("PR", "GTR"):
+        day = run.day(index, on(MON))
+        assert run.close(day).state.divisor == pytest.approx(19)
+        assert "withholding" not in {read.table for read in day.notes.reads}
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def selected(market: StockMarket, weights: Weighed) -> Selected:
     scale = _to_millions(weights.universe) if market.day.edition > 1 else 1.0
     fixed, events = {}, []
     for region, (each, solution) in weights.solved.items():
-        fixed[region] = fix_shares(market, market.day.shared((_worth, each, scale), _worth, each, scale), on)
+        fixed[region] = fix_shares(market, market.shared(_worth, each, scale), on)
         events.append({"kind": "selection", "region": region, "date": on.isoformat(), **asdict(solution)})
     baskets = {region: follow(market, basket, on, today) for region, basket in fixed.items()}
     # Joined before it is carried, since a company can be bought by one from another region.
@@ -74,12 +74,12 @@ def selected(market: StockMarket, weights: Weighed) -> Selected:
     return Selected(baskets, follow(market, union, on, today), weights.record, tuple(events))
 
 
-def _worth(weights: Weights, scale: float) -> Basket:
+def _worth(_: StockMarket, weights: Weights, scale: float) -> Basket:
     return Basket.of(zip(weights.symbols, (weights.weights * (weights.cap * scale)).tolist(), strict=True))
 
 
 def _union(_: StockMarket, *baskets: Basket) -> Basket:
-    return baskets[0] if len(baskets) == 1 else Basket.of(chain(*baskets))
+    return Basket.of(chain(*baskets))
 
 
 def _to_millions(universe: Universe) -> float:
