@@ -2,8 +2,8 @@
 
 import json
 import math
+import struct
 import time
-from array import array
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -215,14 +215,15 @@ def _engine(text: str, folder: Path) -> sa.Engine:
 
 
 class _Doubles:
-    """An aggregate that gives its numbers as bytes. SQLite's text of one may not read back as the same number."""
+    """An aggregate that gives its numbers as bytes, as PostgreSQL can. SQLite's text of one may lose digits."""
 
     def __init__(self) -> None:
         self._numbers: list[float | None] = []
         self.step = self._numbers.append
 
     def finalize(self) -> bytes:
-        return array("d", [math.nan if each is None else each for each in self._numbers]).tobytes()
+        numbers = [math.nan if each is None else each for each in self._numbers]
+        return struct.pack(f">{len(numbers)}d", *numbers)
 
 
 def _configure_sqlite(connection: Any, _: object) -> None:

@@ -1,5 +1,6 @@
 """Reads rows as a frame. Each cell that the driver hands over costs a Python object, so few are."""
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 from operator import itemgetter
@@ -17,15 +18,8 @@ Columns = Mapping[str, tuple[sa.ColumnElement[Any], type]]
 
 
 def read(connection: sa.Connection, columns: Columns, where: Sequence[Any]) -> pl.DataFrame:
-    sqlite, dated = (
-        connection.dialect.name == "sqlite",
-        [name for name in columns if columns[name][1] is date],
-    )
-    # Dates travel as text, as SQLite keeps them. PostgreSQL's own cast would follow the server's DateStyle.
-    texts = {
-        name: (columns[name][0] if sqlite else sa.func.to_char(columns[name][0], "YYYY-MM-DD"), str)
-        for name in dated
-    }
+    dated = [name for name in columns if columns[name][1] is date]
+    texts = {name: (_as_text(connection, columns[name][0]), str) for name in dated}
     return _by_row(connection, {**columns, **texts}, where).with_columns(
         pl.col(dated).str.to_date("%Y-%m-%d")
     )
@@ -34,16 +28,11 @@ def read(connection: sa.Connection, columns: Columns, where: Sequence[Any]) -> p
 def read_by_day(
     connection: sa.Connection, columns: Columns, where: Sequence[Any], dated: str
 ) -> pl.DataFrame:
-    """The same, for columns of names and numbers beside one date. SQLite then gives each day as one row."""
-    if connection.dialect.name != "sqlite":
-        return read(connection, columns, where)
+    """The same, for columns of names and numbers beside one date. The database gives each day as one row."""
     day, others = columns[dated][0], {name: each for name, each in columns.items() if name != dated}
     # One pass feeds every aggregate, so their items are in the same order.
-    arrays = (
-        sa.func.doubles(each) if kind is float else sa.func.json_group_array(each)
-        for each, kind in others.values()
-    )
-    query = sa.select(sa.type_coerce(day, sa.Text), sa.func.count(), *arrays).where(*where).group_by(day)
+    arrays = (_gathered(connection, each, kind) for each, kind in others.values())
+    query = sa.select(_as_text(connection, day), sa.func.count(), *arrays).where(*where).group_by(day)
     if not (rows := connection.execute(query).all()):
         return pl.DataFrame(schema={name: kind for name, (_, kind) in columns.items()})
     days, counts, *of_others = zip(*rows, strict=True)
@@ -54,9 +43,25 @@ def read_by_day(
     return pl.DataFrame({name: found[name] for name in columns})
 
 
+def _as_text(connection: sa.Connection, day: sa.ColumnElement[Any]) -> sa.ColumnElement[Any]:
+    """Dates travel as SQLite keeps them. PostgreSQL's own cast would follow the server's DateStyle."""
+    if connection.dialect.name == "sqlite":
+        return sa.type_coerce(day, sa.Text)
+    return sa.func.to_char(day, "YYYY-MM-DD")
+
+
+def _gathered(connection: sa.Connection, column: sa.ColumnElement[Any], kind: type) -> sa.ColumnElement[Any]:
+    """A group's values: figures as big-endian doubles, with NaN for a blank, and anything else as JSON."""
+    if connection.dialect.name == "sqlite":
+        return sa.func.doubles(column) if kind is float else sa.func.json_group_array(column)
+    if kind is float:
+        return sa.func.string_agg(sa.func.float8send(sa.func.coalesce(column, math.nan)), b"")
+    return sa.cast(sa.func.json_agg(column), sa.Text)
+
+
 def _joined(arrays: Sequence[Any], kind: type) -> pl.Series:
     if kind is float:
-        return pl.Series(np.frombuffer(b"".join(arrays)), nan_to_null=True)
+        return pl.Series(np.frombuffer(b"".join(arrays), ">f8").astype(np.float64), nan_to_null=True)
     dtype = pl.DataType.from_python(kind)
     # Most days have the same names as the day before.
     columns = {each: pl.Series(orjson.loads(each), dtype=dtype) for each in dict.fromkeys(arrays)}
