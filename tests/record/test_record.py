@@ -9,6 +9,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from tests.support.commands import free_port
+from tests.support.postgres import new_database
 from tickdex.errors import TickdexError, UnavailableError
 from tickdex.ledger.loading import load
 from tickdex.market.tables import TABLES
@@ -68,6 +69,27 @@ def test_values_come_back_exactly(record):
         with record.reading() as connection:
             page = inputs.history(connection, "prices", date.min, date.max, 1, columns=[figure])
         assert set(page.select("date", "symbol", figure).rows()) == {(*row[:2], row[place]) for row in rows}
+
+
+def test_a_page_of_one_figure_keeps_each_digit_and_blank_with_its_name(record):
+    figures = [0.1 + 0.2, 5e-324, 1.7976931348623157e308, -2 / 3, None]
+    symbols = ['say "x"', "back\\slash", "a,b]", "Société\t日本", "null"]
+    rows = [
+        (day, symbol, 1.0, figure)
+        for day, step in ((DAY, 1), (date(2024, 3, 5), -1))
+        for symbol, figure in zip(symbols, figures[::step], strict=True)
+    ]
+    load(record, table("prices", *rows), "a test")
+    with record.reading() as connection:
+        page = inputs.history(connection, "prices", DAY, date(2024, 3, 6), 1, None, ["volume"])
+    assert set(page.select("date", "symbol", "volume").rows()) == {(*row[:2], row[3]) for row in rows}
+
+
+def test_postgresql_compiles_no_lookup_however_costly_it_seems(postgres):
+    with closing(Record(new_database(postgres))) as record:
+        for _ in range(2):  # A connection is rolled back between uses.
+            with record.reading() as connection:
+                assert connection.exec_driver_sql("SHOW jit").scalar() == "off"
 
 
 def test_a_changed_value_is_a_new_version_and_a_blank_volume_erases_nothing(record):

@@ -202,7 +202,7 @@ def _engine(text: str, folder: Path) -> sa.Engine:
         return engine
     if backend in ("postgresql", "postgres"):
         try:
-            return sa.create_engine(
+            engine = sa.create_engine(
                 url.set(drivername="postgresql+psycopg"),
                 pool_pre_ping=True,
                 connect_args={"connect_timeout": 10},
@@ -211,7 +211,15 @@ def _engine(text: str, folder: Path) -> sa.Engine:
             raise TickdexError(
                 "PostgreSQL needs its driver; install tickdex with the `postgres` extra"
             ) from None
+        sa.event.listen(engine, "connect", _configure_postgres)
+        return engine
     raise TickdexError("database: use sqlite:///record.db or postgresql://HOST/NAME")
+
+
+def _configure_postgres(connection: Any, _: object) -> None:
+    """Once a table is large, the server would take a tenth of a second to compile each lookup that needs a row."""
+    connection.execute("SELECT set_config(name, 'off', false) FROM pg_settings WHERE name = 'jit'")
+    connection.commit()
 
 
 class _Doubles:
