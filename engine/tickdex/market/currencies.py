@@ -70,9 +70,9 @@ class Conversion(NamedTuple):
 
 class Fixings:
     def __init__(self, pairs: "DatedValues") -> None:
-        self._pairs, self._quoted = pairs, frozenset(pairs.names)
-        currencies = {pair[:3] for pair in pairs.names} | {pair[3:] for pair in pairs.names}
-        self._vehicles = [*VEHICLES, *sorted(currencies - set(VEHICLES))]
+        self._pairs = pairs
+        quoted = {pair[:3] for pair in pairs.names} | {pair[3:] for pair in pairs.names}
+        self._vehicles = [*VEHICLES, *sorted(quoted - set(VEHICLES))]
         self._conversion = memoised(self._conversion_of, 1024)
 
     def conversion(self, source: str, target: str, on: date) -> Conversion:
@@ -105,10 +105,9 @@ class Fixings:
         return Conversion(units, max(routes, key=lambda route: min(step.date for step in route)))
 
     def _step(self, source: str, target: str, on: date) -> Fixing | None:
-        """By the pair with the later fixing, if it is quoted both ways round."""
-        step = None
-        for pair, inverse in (source + target, False), (target + source, True):
-            found = self._pairs.at(pair, on) if pair in self._quoted else None
-            if found and not (step and step.date >= found.date):
-                step = Fixing(pair, found.date, found.value, inverse)
-        return step
+        steps = [
+            Fixing(pair, found.date, found.value, inverse)
+            for pair, inverse in ((source + target, False), (target + source, True))
+            if pair in self._pairs and (found := self._pairs.at(pair, on))
+        ]
+        return max(steps, key=lambda step: step.date, default=None)

@@ -33,6 +33,11 @@ _FEW_NAMES = 32
 _SMALL_GRID = 2**23
 
 
+def day_or_earliest(number: int) -> date:
+    """The date of a day number. NO_DAY comes before every date, so that all else counts as later."""
+    return date.min if number == NO_DAY else day_of(number)
+
+
 class Dated(NamedTuple):
     date: date
     value: float
@@ -93,8 +98,11 @@ class DatedValues(ABC):
         return None if day == NO_DAY else Dated(day_of(day), quotes.values.item())
 
     def __contains__(self, name: str) -> bool:
-        row = bisect_left(self.names, name)
-        return row < len(self.names) and self.names[row] == name
+        return name in self._known
+
+    @cached_property
+    def _known(self) -> frozenset[str]:
+        return frozenset(self.names)
 
 
 class Newest(DatedValues):

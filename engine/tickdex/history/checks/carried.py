@@ -7,8 +7,8 @@ import numpy as np
 
 from tickdex.market.calendars import Calendar
 from tickdex.market.listings import listing_of
-from tickdex.market.series import NO_DAY
-from tickdex.market.times import ONE_DAY, day_number, day_of
+from tickdex.market.series import day_or_earliest
+from tickdex.market.times import ONE_DAY, day_number
 from tickdex.rulebooks.close import Fallback, Finding
 from tickdex.rulebooks.day import FIXING_DAYS, Day
 
@@ -27,7 +27,7 @@ def _closes(day: Day, symbols: tuple[str, ...], days: int) -> Iterator[Finding]:
     priced = day.latest(symbols, day.date, last_trade=True).days
     for row in np.flatnonzero(priced < day_number(day.date) - days).tolist():
         symbol = symbols[row]
-        last = date.min if priced[row] == NO_DAY else day_of(priced[row])
+        last = day_or_earliest(priced.item(row))
         since = str(last)
         for action in day.data.actions_of(symbol, last, day.date):
             if action.other == symbol:

@@ -17,7 +17,7 @@ from tickdex.market.arrays import Bools, Floats, Ints
 from tickdex.market.conventions import Conventions
 from tickdex.market.data import MarketData
 from tickdex.market.names import rows_of
-from tickdex.market.series import NO_DAY, Quotes
+from tickdex.market.series import NO_DAY, Quotes, day_or_earliest
 from tickdex.market.times import ONE_DAY, day_number, day_of
 from tickdex.rulebooks.day import Day, Read, require
 from tickdex.rulebooks.equity.renames import begins_afresh, renames_between
@@ -115,7 +115,7 @@ class StockMarket:
             stale = (days < recent).nonzero()[0]
             ex_dates = data.ex_dates.latest(tuple([symbols[row] for row in stale.tolist()]), through).days
             for row in stale[ex_dates > days[stale]].tolist():
-                found[row] = data.actions_of(symbols[row], _date_of(days.item(row)), through)
+                found[row] = data.actions_of(symbols[row], day_or_earliest(days.item(row)), through)
             oldest = int(days.min(initial=last, where=days >= recent))
         # A few days' actions are quicker to go through than a basket's members are to look up.
         if oldest < last and (acting := data.actions_by_symbol(day_of(oldest), through)):
@@ -170,7 +170,7 @@ class StockMarket:
         old, on = listing.symbol, min(on, listing.ex_date - ONE_DAY)
         quotes = self.day.latest((old,), on, decimals=self.price_decimals, last_trade=True)
         price, closed = quotes.values.item(), quotes.days.item()
-        actions = self.day.data.actions_of(old, _date_of(closed), listing.ex_date)
+        actions = self.day.data.actions_of(old, day_or_earliest(closed), listing.ex_date)
         price = self._carried(old, price, closed, actions[: actions.index(listing)], on, applied)
         return price * self.renamed_rate(listing)
 
@@ -255,10 +255,6 @@ class StockMarket:
 @lru_cache(256)
 def _instruments_read(symbols: tuple[str, ...]) -> Read:
     return Read("instruments", symbols, np.broadcast_to(np.int64(0), len(symbols)))
-
-
-def _date_of(closed: int) -> date:
-    return date.min if closed == NO_DAY else day_of(closed)
 
 
 def _unit_changes(data: MarketData) -> Mapping[str, Sequence[date]]:
