@@ -59,6 +59,14 @@ def test_values_come_back_exactly(record):
         (date(1999, 12, 31), 'a,"b"\n\'; DROP TABLE prices; %s \\N é', 1.7976931348623157e308, 0.0, None),
         (DAY, "", 5e-324, 2.0**53 + 2, None),
     ]
+    # Names that could upset a page's JSON, with the figures in another order on each day.
+    figures = [0.1 + 0.2, 5e-324, 1.7976931348623157e308, -2 / 3, None]
+    symbols = ['say "x"', "back\\slash", "a,b]", "Société\t日本", "null"]
+    rows += [
+        (day, symbol, 1.0, figure, None)
+        for day, step in ((DAY, 1), (date(2024, 3, 5), -1))
+        for symbol, figure in zip(symbols, figures[::step], strict=True)
+    ]
     company = (DAY, "X", "US", None, *[1.0] * 7, True, None)
 
     load(record, table("prices", *rows) | table("universe", company), "ops")
@@ -69,20 +77,6 @@ def test_values_come_back_exactly(record):
         with record.reading() as connection:
             page = inputs.history(connection, "prices", date.min, date.max, 1, columns=[figure])
         assert set(page.select("date", "symbol", figure).rows()) == {(*row[:2], row[place]) for row in rows}
-
-
-def test_a_page_of_one_figure_keeps_each_digit_and_blank_with_its_name(record):
-    figures = [0.1 + 0.2, 5e-324, 1.7976931348623157e308, -2 / 3, None]
-    symbols = ['say "x"', "back\\slash", "a,b]", "Société\t日本", "null"]
-    rows = [
-        (day, symbol, 1.0, figure)
-        for day, step in ((DAY, 1), (date(2024, 3, 5), -1))
-        for symbol, figure in zip(symbols, figures[::step], strict=True)
-    ]
-    load(record, table("prices", *rows), "a test")
-    with record.reading() as connection:
-        page = inputs.history(connection, "prices", DAY, date(2024, 3, 6), 1, None, ["volume"])
-    assert set(page.select("date", "symbol", "volume").rows()) == {(*row[:2], row[3]) for row in rows}
 
 
 def test_postgresql_compiles_no_lookup_however_costly_it_seems(postgres):

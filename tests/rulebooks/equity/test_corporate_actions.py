@@ -151,7 +151,7 @@ def test_variants_go_through_the_actions_once_and_keep_their_own_divisors(
     for index, divisor in zip(("PR", "NTR", "GTR"), divisors, strict=True):
         state = run.close(run.day(index, on(MON))).state
         assert (holdings(state.basket), state.divisor) == (pytest.approx(shares), pytest.approx(divisor))
-    assert len(walks) <= 1  # An action of no member needs none.
+    assert len(walks) == (1 if any(symbol in ("A", "B") for _, symbol, *_ in actions) else 0)
 
 
 def test_a_missing_tax_rate_stops_only_the_net_variant():
